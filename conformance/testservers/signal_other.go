@@ -1,0 +1,12 @@
+//go:build !unix
+
+package testservers
+
+import (
+	"errors"
+	"os"
+)
+
+func suspend(*os.Process, bool) error { return errors.ErrUnsupported }
+
+func alive(int) bool { return true }
