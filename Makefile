@@ -1,0 +1,40 @@
+# Every module but those that only pin a tool.
+MODULES := $(sort $(patsubst %/go.mod,%,$(shell find . \( -path ./tools -o -name '.?*' -o -name testdata \) -prune -o -name go.mod -print)))
+
+# Extra flags for go test, such as GOTESTFLAGS='-run Sentinel -v'.
+GOTESTFLAGS ?=
+
+export TESTSERVERS_ETCD_CURRENT_BIN ?= $(CURDIR)/bin/etcd-current
+
+# each runs a command in every module, and fails at the end if any run did.
+each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1)) $(word 2,$(1))"; (cd $$module && $(1)) || status=1; done; exit $$status
+
+.PHONY: test lint bench setup clean
+
+# Results depend on servers that the test cache cannot see, hence -count=1.
+test: setup bin/etcd-current
+	@$(call each,go test -race -count=1 $(GOTESTFLAGS) ./...)
+
+lint: bin/golangci-lint
+	@files=$$(gofmt -l .) || exit 1; if [ -n "$$files" ]; then echo "Run gofmt -w on:"; echo "$$files"; exit 1; fi
+	@$(call each,go vet ./...)
+	@$(call each,$(CURDIR)/bin/golangci-lint run --allow-parallel-runners --config $(CURDIR)/.golangci.yml ./...)
+	@$(call each,go mod tidy -diff)
+	@for module in tools/*/; do (cd $$module && go mod tidy -diff) || exit 1; done
+
+bench: setup
+	cd benchmarks && go test -run '^$$' -bench . -benchmem -timeout 30m $(GOTESTFLAGS) ./...
+
+setup:
+	@scripts/setup
+
+bin/golangci-lint: tools/lint/go.mod tools/lint/go.sum
+	go -C tools/lint build -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	@touch $@
+
+bin/etcd-current: tools/etcd/go.mod tools/etcd/go.sum
+	go -C tools/etcd build -o ../../$@ go.etcd.io/etcd/server/v3
+	@touch $@
+
+clean:
+	rm -rf bin
