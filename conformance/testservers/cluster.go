@@ -80,17 +80,7 @@ func (n *Node) configureCluster(self int, buses []string) error {
 // a master is lost, it waits out the failover.
 func (d *Deployment) Masters(t testing.TB) []*Node {
 	t.Helper()
-	var masters []*Node
-	d.control(t, "finding the Cluster masters", func(ctx context.Context) error {
-		if !strings.HasPrefix(d.url, "redis+cluster:") {
-			return errors.New("this deployment is not a Redis Cluster")
-		}
-		return poll(ctx, func(ctx context.Context) (err error) {
-			masters, err = d.clusterMasters(ctx)
-			return err
-		})
-	})
-	return masters
+	return find(t, d, "the Cluster masters", "redis+cluster", d.clusterMasters)
 }
 
 // MasterOf returns the one of [Deployment.Masters] that holds key.
@@ -121,7 +111,7 @@ func (d *Deployment) clusterMasters(ctx context.Context) ([]*Node, error) {
 		}
 		var ranges []redis.ClusterSlot
 		if err := n.withRedis(ctx, func(c *redis.Client) (err error) {
-			ranges, err = c.ClusterSlots(ctx).Result()
+			ranges, err = c.ClusterSlots(ctx).Result() //nolint:staticcheck // It is what clients route by.
 			return err
 		}); err != nil {
 			return nil, err

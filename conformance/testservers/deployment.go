@@ -226,6 +226,21 @@ func (d *Deployment) control(t testing.TB, what string, op func(context.Context)
 	check(t, what, op(ctx))
 }
 
+// find polls look, which makes sense only for a deployment of that scheme.
+func find[T any](t testing.TB, d *Deployment, what, scheme string, look func(context.Context) (T, error)) (found T) {
+	t.Helper()
+	d.control(t, "finding "+what, func(ctx context.Context) error {
+		if !strings.HasPrefix(d.url, scheme+"://") {
+			return fmt.Errorf("this is not a %s:// deployment", scheme)
+		}
+		return poll(ctx, func(ctx context.Context) (err error) {
+			found, err = look(ctx)
+			return err
+		})
+	})
+	return found
+}
+
 func check(t testing.TB, what string, err error) {
 	t.Helper()
 	if err != nil {

@@ -23,10 +23,16 @@
 // 3 or 4 with the value "container", "process" or "official", and fails the test
 // if that cannot be done.
 //
+// An installed Redis must be version 7 or later. On Windows only your own
+// servers are used.
+//
 // Containers use host networking, because Sentinel and Cluster nodes announce
 // their own addresses. Docker Desktop has a setting that turns it on.
 //
 // # What is left behind
+//
+// Servers and proxies have goroutines until the test ends, so start them before
+// you take the baseline of a leak check.
 //
 // The built images stay, as a cache, under testservers.invalid/. If the test
 // binary is killed, its processes die with it on Linux, and the next run removes

@@ -168,17 +168,7 @@ func (n *Node) withEtcd(ctx context.Context, use func(*clientv3.Client) error) e
 // agree that one of them leads, and returns it.
 func (d *Deployment) Leader(t testing.TB) *Node {
 	t.Helper()
-	var leader *Node
-	d.control(t, "finding the etcd leader", func(ctx context.Context) error {
-		if !strings.HasPrefix(d.url, "etcd:") {
-			return errors.New("this deployment is not etcd")
-		}
-		return poll(ctx, func(ctx context.Context) (err error) {
-			leader, err = d.etcdLeader(ctx)
-			return err
-		})
-	})
-	return leader
+	return find(t, d, "the etcd leader", "etcd", d.etcdLeader)
 }
 
 func (d *Deployment) etcdLeader(ctx context.Context) (*Node, error) {

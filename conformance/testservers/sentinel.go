@@ -108,17 +108,7 @@ func (n *Node) configureSentinel(master, replica *Node) error {
 // frozen, and returns it. After a master is lost, it waits out the failover.
 func (d *Deployment) Master(t testing.TB) *Node {
 	t.Helper()
-	var master *Node
-	d.control(t, "finding the Sentinel master", func(ctx context.Context) error {
-		if len(d.Sentinels) == 0 {
-			return errors.New("this deployment has no sentinels")
-		}
-		return poll(ctx, func(ctx context.Context) (err error) {
-			master, err = d.sentinelMaster(ctx)
-			return err
-		})
-	})
-	return master
+	return find(t, d, "the Sentinel master", "redis+sentinel", d.sentinelMaster)
 }
 
 func (d *Deployment) sentinelMaster(ctx context.Context) (*Node, error) {
