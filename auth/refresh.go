@@ -1,0 +1,237 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/token"
+)
+
+// A refresh is the work of the one request that asks the backends about a due token.
+type refresh struct {
+	a       *Authenticator
+	current token.Claims
+	now     time.Time // read before the store is
+	opts    Options
+
+	// budget is what is left of BackendTimeout. The hook does not draw on it.
+	budget time.Duration
+	next   token.Claims
+	// standsUntil is how long the instance may repeat the outcome without
+	// asking again. Zero means not at all.
+	standsUntil time.Time
+}
+
+// judge asks the store whether the token may pass, and whether it may have a
+// successor. If the store does not answer, it passes and has none.
+func (r *refresh) judge(ctx context.Context) (proceed bool, refusal error) {
+	a, c := r.a, &r.current
+	// The successor's times are fixed before the read that shows the session
+	// live. However long this request then stalls, a later revocation outlasts it.
+	r.next = a.successor(*c, r.now)
+	proceed = !r.opts.NoRefresh && (c.Foreign() || r.next.ExpiresAt.After(c.ExpiresAt)) && r.next.ExpiresAt.After(r.now)
+	if a.store == nil {
+		return proceed, nil
+	}
+	if !a.store.up() {
+		return false, nil
+	}
+
+	record := recordOf(c, r.now)
+	if proceed && r.next.ExpiresAt.After(record.ExpiresAt) {
+		record.ExpiresAt = r.next.ExpiresAt
+	}
+	storeCtx, done := r.spend(ctx)
+	state, err := a.raise(storeCtx, record, r.now)
+	done()
+	if err != nil {
+		return false, nil
+	}
+	if c.Foreign() {
+		// Read before the check, so that a logout that arrives in between either
+		// refuses this token or covers the next.
+		r.next.Epoch = a.epochFor(c.Subject, r.now, state)
+	}
+	if a.revoked.Covers(c, r.now.UnixMilli()) {
+		return false, ErrRevoked
+	}
+
+	r.standsUntil = r.now.Add(a.memory())
+	if state.Record.Generation <= c.Generation {
+		return proceed, nil
+	}
+	if end := a.graceEnd(state.Record); r.now.Before(end) {
+		r.standsUntil = earlier(r.standsUntil, end)
+		return false, nil
+	}
+	r.reused(ctx)
+	return false, ErrReused
+}
+
+func (r *refresh) reused(ctx context.Context) {
+	a, c := r.a, &r.current
+	a.cfg.Logger.WarnContext(ctx, "slideauth: a retired token was presented; it may have been stolen",
+		"session", c.SessionID, "generation", c.Generation, "on_reuse", a.cfg.OnReuse)
+	a.emitFor(ctx, EventReuse, c, nil)
+	if a.cfg.OnReuse == ReuseRevoke && r.endSession(ctx) != nil {
+		r.standsUntil = time.Time{} // so that the next replay tries again
+	}
+}
+
+// compete tries the lock and, if it wins, signs the successor.
+func (r *refresh) compete(ctx context.Context) (*Issued, error) {
+	a, c := r.a, &r.current
+	r.standsUntil = time.Time{}
+	if ctx.Err() != nil {
+		return nil, nil // the client has gone, so leave the refresh to another request
+	}
+	if !a.lock.up() {
+		r.standFor(a.memory() / 2)
+		return nil, nil
+	}
+	lockCtx, done := r.spend(ctx)
+	lock, err := a.tryLock(lockCtx, a.lockKey(c), a.cfg.Cooldown)
+	done()
+	if err != nil {
+		// The holder's lock is already running out. Asking again in half the
+		// time keeps a lost response from costing two whole cool-downs.
+		r.standFor(a.memory() / 2)
+		if errors.Is(err, locker.ErrHeld) {
+			a.emitFor(ctx, EventContended, c, nil)
+		}
+		return nil, nil
+	}
+
+	r.standFor(a.memory())
+	issued, err := r.sign(ctx)
+	if err == nil {
+		a.emitFor(ctx, EventRefreshed, &issued.Claims, nil)
+		return &issued, nil // the lock runs out by itself, as the cool-down
+	}
+	return nil, r.giveUp(ctx, lock, err)
+}
+
+// giveUp ends a winner's attempt, and returns the request's refusal if any.
+func (r *refresh) giveUp(ctx context.Context, lock locker.Lock, cause error) (refusal error) {
+	a := r.a
+	a.emitFor(ctx, EventRefreshFailed, &r.current, cause)
+	r.standsUntil = time.Time{}
+	switch {
+	case errors.Is(cause, ErrDenied):
+		refusal = ErrDenied
+		if a.store != nil {
+			_ = r.endSession(ctx) // if this fails, the hook denies the next winner too
+		}
+	case ctx.Err() == nil:
+		a.cfg.Logger.WarnContext(ctx, "slideauth: refresh failed; the old token stays", "session", r.current.SessionID, "error", cause)
+		r.standFor(a.memory() / 2)
+	}
+	if r.budget > 0 {
+		unlockCtx, done := r.spend(ctx)
+		defer done()
+		_, _ = call(unlockCtx, a.lock, func(ctx context.Context) (struct{}, error) {
+			return struct{}{}, lock.Unlock(ctx) // if this fails, the TTL frees it
+		})
+	}
+	return refusal
+}
+
+func (r *refresh) sign(ctx context.Context) (Issued, error) {
+	a, current, next, limit := r.a, r.current, r.next, r.opts.MaxTokenBytes
+	ctx, cancel := context.WithTimeout(ctx, a.cfg.HookTimeout)
+	defer cancel()
+	return bounded(ctx, func(ctx context.Context) (_ Issued, err error) {
+		if a.cfg.OnRefresh != nil {
+			if next.Custom, err = a.cfg.OnRefresh(ctx, current); err != nil {
+				return Issued{}, fmt.Errorf("refresh hook: %w", err)
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return Issued{}, err
+		}
+		return a.sign(ctx, next, limit)
+	})
+}
+
+func (r *refresh) endSession(ctx context.Context) error {
+	ctx, done := r.spend(ctx)
+	defer done()
+	return r.a.revoke(ctx, r.current.Subject, r.current.SessionID, r.current.ExpiresAt)
+}
+
+// standFor lets the outcome stand for d from now, but never past the grace as
+// counted from the store's answer.
+func (r *refresh) standFor(d time.Duration) {
+	r.standsUntil = earlier(r.a.cfg.Now().Add(d), r.now.Add(r.a.cfg.Grace))
+}
+
+// spend returns a context for backend work, and a function that charges the
+// work to the budget. A client that disconnects does not cancel that work:
+// other requests wait for it, and a half-taken lock could not be freed.
+func (r *refresh) spend(ctx context.Context) (context.Context, func()) {
+	start := time.Now()
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), r.budget)
+	return ctx, func() {
+		cancel()
+		r.budget -= time.Since(start)
+	}
+}
+
+// successor returns the claims of the token that follows c. Another issuer's
+// token becomes one of ours, with a session that starts now.
+func (a *Authenticator) successor(c token.Claims, now time.Time) token.Claims {
+	if c.Foreign() {
+		c.SessionStart, c.Epoch = toMillis(now), a.epochFloor(now)
+	}
+	c.Generation++
+	c.IssuedAt, c.ExpiresAt = toMillis(now), a.expiry(c.SessionStart, now)
+	return c
+}
+
+// expiry rounds down to the whole second that a token can state.
+func (a *Authenticator) expiry(start, now time.Time) time.Time {
+	return time.Unix(earlier(now.Add(a.cfg.TTL), start.Add(a.cfg.MaxLifetime)).Unix(), 0)
+}
+
+func (a *Authenticator) sign(ctx context.Context, c token.Claims, limit int) (Issued, error) {
+	raw, err := a.cfg.Signer.Sign(ctx, c)
+	if err != nil {
+		return Issued{}, err
+	}
+	if limit <= 0 || limit > token.MaxSize {
+		limit = token.MaxSize
+	}
+	if len(raw) > limit {
+		return Issued{}, fmt.Errorf("%w: %d bytes, and the response can carry %d; use fewer custom claims", token.ErrTooLarge, len(raw), limit)
+	}
+	return Issued{Token: raw, Claims: c}, nil
+}
+
+func (a *Authenticator) lockKey(c *token.Claims) string {
+	if a.cfg.LockScope == LockSubject {
+		return c.Subject
+	}
+	return c.SessionID + ":" + strconv.FormatInt(c.Generation, 10)
+}
+
+// memory is the longest that an instance remembers a due token's outcome.
+func (a *Authenticator) memory() time.Duration { return min(a.cfg.Cooldown, a.cfg.Grace) }
+
+// graceEnd is when the tokens before the record's generation stop passing.
+func (a *Authenticator) graceEnd(r session.Record) time.Time {
+	return r.SeenAt.Add(a.cfg.Grace + a.cfg.Leeway)
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func toMillis(t time.Time) time.Time { return time.UnixMilli(t.UnixMilli()) }

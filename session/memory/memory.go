@@ -1,0 +1,185 @@
+// Package memory is a Store for a service that runs as one process, and for
+// tests. It registers the scheme memory://.
+//
+// It forgets everything at restart: a token that was logged out works again
+// until it expires.
+package memory
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storereq"
+)
+
+func init() {
+	session.Register("memory", func(_ context.Context, url string) (session.Handle, error) {
+		u, err := backendurl.Parse(url)
+		if err != nil {
+			return nil, err
+		}
+		return New(Config{}), u.Bare()
+	})
+}
+
+// Config describes a Store.
+type Config struct {
+	// Now is the clock that items expire by. The default is time.Now.
+	Now func() time.Time
+}
+
+// A Store keeps sessions in maps, and frees them as they expire.
+type Store struct {
+	now func() time.Time
+
+	mu          sync.Mutex
+	records     map[string]map[string]kept[session.Record] // by subject, then id
+	revocations map[target]kept[session.Revocation]
+	watchers    map[*watcher]struct{}
+	sweeper     *time.Timer // nil while there is nothing to sweep
+}
+
+// A target is a session or, with no id, a subject.
+type target struct{ subject, id string }
+
+type kept[T any] struct {
+	item  T
+	until time.Time
+}
+
+func (k kept[T]) live(now time.Time) bool { return now.Before(k.until) }
+
+// replace returns item, kept for ttl or for as long as k if that is longer.
+func (k kept[T]) replace(item T, now time.Time, ttl time.Duration) kept[T] {
+	return kept[T]{item, now.Add(max(ttl, k.until.Sub(now)))}
+}
+
+const sweepInterval = time.Minute
+
+// New returns an empty Store.
+func New(cfg Config) *Store {
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	return &Store{
+		now:         cfg.Now,
+		records:     map[string]map[string]kept[session.Record]{},
+		revocations: map[target]kept[session.Revocation]{},
+		watchers:    map[*watcher]struct{}{},
+	}
+}
+
+// Raise implements session.Store.
+func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
+	if err := storereq.Raise(ctx, r, ttl); err != nil {
+		return session.State{}, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now, sessions := s.now(), s.records[r.Subject]
+	if sessions == nil {
+		sessions = map[string]kept[session.Record]{}
+		s.records[r.Subject] = sessions
+	}
+	old := sessions[r.ID]
+	if old.live(now) {
+		r = old.item.Merge(r)
+	}
+	sessions[r.ID] = old.replace(r, now, ttl)
+	s.startSweeper()
+	return s.state(r, now), nil
+}
+
+// List implements session.Store.
+func (s *Store) List(ctx context.Context, subject string) ([]session.State, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	var states []session.State
+	for _, r := range s.records[subject] {
+		if r.live(now) {
+			states = append(states, s.state(r.item, now))
+		}
+	}
+	return states, nil
+}
+
+func (s *Store) state(r session.Record, now time.Time) session.State {
+	state := session.State{Record: r}
+	for _, t := range []target{{r.Subject, r.ID}, {r.Subject, ""}} {
+		if revocation := s.revocations[t]; revocation.live(now) {
+			state.Revocations = append(state.Revocations, revocation.item)
+		}
+	}
+	return state
+}
+
+// Revoke implements session.Store.
+func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
+	if err := storereq.Revoke(ctx, r, ttl); err != nil {
+		return session.Revocation{}, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now, t := s.now(), target{r.Subject, r.SessionID}
+	old := s.revocations[t]
+	if !old.live(now) {
+		old = kept[session.Revocation]{}
+	}
+	r = r.After(old.item)
+	s.revocations[t] = old.replace(r, now, ttl)
+	for w := range s.watchers {
+		w.push(r)
+	}
+	s.startSweeper()
+	return r, nil
+}
+
+func (s *Store) startSweeper() {
+	if s.sweeper == nil {
+		s.sweeper = time.AfterFunc(sweepInterval, s.sweep)
+	}
+}
+
+func (s *Store) sweep() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	for subject, sessions := range s.records {
+		if dropExpired(sessions, now); len(sessions) == 0 {
+			delete(s.records, subject)
+		}
+	}
+	dropExpired(s.revocations, now)
+	if len(s.records)+len(s.revocations) == 0 {
+		s.sweeper = nil
+	} else if s.sweeper != nil {
+		s.sweeper.Reset(sweepInterval)
+	}
+}
+
+func dropExpired[K comparable, T any](items map[K]kept[T], now time.Time) {
+	for key, k := range items {
+		if !k.live(now) {
+			delete(items, key)
+		}
+	}
+}
+
+// Close stops the timer that frees expired items. The items stay, and another
+// write starts the timer again.
+func (s *Store) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.sweeper != nil {
+		s.sweeper.Stop()
+		s.sweeper = nil
+	}
+	return nil
+}

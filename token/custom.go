@@ -1,0 +1,116 @@
+package token
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/slideauth/slideauth/internal/jsonobj"
+)
+
+// Custom is an application's own claims. They stay in their JSON form, so a
+// refresh copies them exactly. The zero value has no claims.
+type Custom struct {
+	members string // the object's text without its braces
+}
+
+// NewCustom makes claims from a struct or map, as encoding/json marshals it.
+// It refuses the names that this package writes, in any letter case: sub, iss,
+// aud, exp, nbf, iat, sa_sid, sa_gen, sa_epoch, sa_start and sa_ms.
+func NewCustom(v any) (Custom, error) {
+	data, err := json.Marshal(v)
+	if err != nil {
+		return Custom{}, fmt.Errorf("custom claims: %w", err)
+	}
+	if string(data) == "null" {
+		return Custom{}, nil
+	}
+	members, err := jsonobj.Split(nil, data)
+	if err != nil {
+		return Custom{}, fmt.Errorf("custom claims: %w", err)
+	}
+	for _, m := range members {
+		if name := reservedName(m.Name); name != "" {
+			return Custom{}, fmt.Errorf("custom claims: %q clashes with the reserved claim %q; rename it", m.Name, name)
+		}
+	}
+	return Custom{joinMembers(members)}, nil
+}
+
+// CustomAs returns the application's own claims as a T, usually a struct.
+func CustomAs[T any](c Claims) (T, error) {
+	var v T
+	err := c.Custom.Decode(&v)
+	return v, err
+}
+
+// Decode stores the claims in the value that v points to. Numbers decoded into
+// an interface become json.Number, so that 64-bit integers stay exact.
+func (c Custom) Decode(v any) error {
+	dec := json.NewDecoder(strings.NewReader("{" + c.members + "}"))
+	dec.UseNumber()
+	if err := dec.Decode(v); err != nil {
+		return fmt.Errorf("custom claims: %w", err)
+	}
+	return nil
+}
+
+// Get returns the JSON value of one claim, and whether it is present.
+func (c Custom) Get(name string) (json.RawMessage, bool) {
+	for _, m := range c.split() {
+		if m.Name == name {
+			return json.RawMessage(m.Value), true
+		}
+	}
+	return nil, false
+}
+
+// With returns the claims with one added or replaced, and the others untouched.
+func (c Custom) With(name string, value any) (Custom, error) {
+	added, err := NewCustom(map[string]any{name: value})
+	if err != nil {
+		return c, err
+	}
+	if rest := c.Without(name); rest.members != "" {
+		added.members = rest.members + "," + added.members
+	}
+	return added, nil
+}
+
+// Without returns the claims less the one with that name.
+func (c Custom) Without(name string) Custom {
+	var kept []jsonobj.Member
+	for _, m := range c.split() {
+		if m.Name != name {
+			kept = append(kept, m)
+		}
+	}
+	return Custom{joinMembers(kept)}
+}
+
+// MarshalJSON returns the claims as a JSON object.
+func (c Custom) MarshalJSON() ([]byte, error) { return []byte("{" + c.members + "}"), nil }
+
+func (c Custom) split() []jsonobj.Member {
+	members, _ := jsonobj.Split(nil, []byte("{"+c.members+"}")) // valid by construction
+	return members
+}
+
+func joinMembers(members []jsonobj.Member) string {
+	if len(members) == 1 {
+		return members[0].Text
+	}
+	size := 0
+	for i := range members {
+		size += len(members[i].Text) + 1
+	}
+	var b strings.Builder
+	b.Grow(size)
+	for i := range members {
+		if i > 0 {
+			b.WriteByte(',')
+		}
+		b.WriteString(members[i].Text)
+	}
+	return b.String()
+}

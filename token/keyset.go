@@ -1,0 +1,100 @@
+package token
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/slideauth/slideauth/internal/compact"
+)
+
+// A keySet is the immutable set of keys that a Signer uses at one time.
+type keySet struct {
+	signing *Key   // nil if the Signer only verifies
+	all     []*Key // the signing key first
+	// byHeader spares decoding the headers that we and most other libraries write.
+	byHeader map[string]candidates
+}
+
+// candidates are the keys that may have signed a token, and the error to give
+// if none did.
+type candidates struct {
+	keys []*Key
+	err  error
+}
+
+var (
+	errSignature = invalid("the signature is wrong")
+	errAlgorithm = invalid("no configured key uses its algorithm")
+)
+
+func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
+	ks := &keySet{signing: signing, byHeader: map[string]candidates{}}
+	if signing != nil {
+		verifying = append([]*Key{signing}, verifying...)
+	}
+	for _, k := range verifying {
+		if k == nil || k.method == nil {
+			return nil, errors.New("a key is nil or was not made by NewKey")
+		}
+		if !slices.ContainsFunc(ks.all, k.same) {
+			ks.all = append(ks.all, k)
+		}
+	}
+	if len(ks.all) == 0 {
+		return nil, errors.New("a signing key or a verifying key is required")
+	}
+	if signing != nil && !signing.CanSign() {
+		return nil, errors.New("the signing key is a public key; signing needs the private one")
+	}
+	for _, k := range ks.all {
+		ks.byHeader[k.header] = ks.choose(compact.Header{Algorithm: k.Algorithm(), KeyID: k.id})
+		for _, layout := range []string{`{"alg":%q,"typ":"JWT"}`, `{"typ":"JWT","alg":%q}`, `{"alg":%q}`} {
+			header := compact.Encode(fmt.Appendf(nil, layout, k.Algorithm()))
+			ks.byHeader[header] = ks.choose(compact.Header{Algorithm: k.Algorithm()})
+		}
+	}
+	return ks, nil
+}
+
+func (k *Key) same(other *Key) bool { return k.header == other.header && k.digest == other.digest }
+
+func (ks *keySet) equal(other *keySet) bool {
+	return (ks.signing == nil) == (other.signing == nil) && slices.EqualFunc(ks.all, other.all, (*Key).same)
+}
+
+func (ks *keySet) find(encodedHeader string) candidates {
+	if c, ok := ks.byHeader[encodedHeader]; ok {
+		return c
+	}
+	h, err := compact.ParseHeader(encodedHeader)
+	if err != nil {
+		return candidates{err: fmt.Errorf("%w: %w", ErrInvalid, err)}
+	}
+	return ks.choose(h)
+}
+
+// choose never lets the header pick an algorithm: a key is tried only with its
+// own. Another issuer has its own names for our keys, so an unknown kid is
+// tried against all of them.
+func (ks *keySet) choose(h compact.Header) candidates {
+	var named, others []*Key
+	for _, k := range ks.all {
+		switch {
+		case k.Algorithm() != h.Algorithm:
+		case k.id == h.KeyID:
+			named = append(named, k)
+		default:
+			others = append(others, k)
+		}
+	}
+	switch {
+	case named != nil:
+		return candidates{named, errSignature}
+	case h.KeyID != "" && !slices.ContainsFunc(ks.all, func(k *Key) bool { return k.id == h.KeyID }):
+		return candidates{others, ErrUnknownKey}
+	case others == nil:
+		return candidates{nil, errAlgorithm}
+	}
+	return candidates{others, errSignature}
+}

@@ -1,0 +1,180 @@
+package token
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/slideauth/slideauth/internal/compact"
+)
+
+// NoCache, as Config.CacheBytes, makes a Signer check every signature every time.
+const NoCache = -1
+
+const defaultCacheBytes = 32 << 20
+
+// Config describes a Signer.
+type Config struct {
+	// Key signs and verifies. Without one the Signer only verifies.
+	Key *Key
+	// VerifyKeys verify and never sign.
+	VerifyKeys []*Key
+
+	// Issuer, if set, is written as iss and required.
+	Issuer string
+	// Audience, if set, is written as aud and required among a token's audiences.
+	Audience string
+	// SubjectClaim names the claim that holds the subject. The default is "sub".
+	SubjectClaim string
+
+	// CacheBytes bounds the memory that remembers verified tokens. The default
+	// is 32 MiB; see also NoCache. The cache never changes an answer.
+	CacheBytes int
+}
+
+// A Signer is the stock TokenSigner, on github.com/golang-jwt/jwt/v5.
+type Signer struct {
+	format Format
+	keys   atomic.Pointer[keySet]
+	cache  *cache // nil if off
+}
+
+var _ TokenSigner = (*Signer)(nil)
+
+var (
+	errOversize  = invalid("longer than 8 KiB")
+	errMalformed = invalid("not a signed JWT")
+)
+
+// NewSigner returns a Signer for cfg.
+func NewSigner(cfg Config) (*Signer, error) {
+	s := &Signer{format: Format{Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim}}
+	if err := errors.Join(s.format.validate(), s.SetKeys(cfg.Key, cfg.VerifyKeys...)); err != nil {
+		return nil, err
+	}
+	if cfg.CacheBytes >= 0 {
+		s.cache = newCache(cmp.Or(cfg.CacheBytes, defaultCacheBytes))
+	}
+	return s, nil
+}
+
+// NewHMAC returns an HS256 Signer for a secret of at least 32 bytes.
+func NewHMAC(secret []byte) (*Signer, error) {
+	key, err := NewKey(KeyConfig{Secret: secret})
+	if err != nil {
+		return nil, err
+	}
+	return NewSigner(Config{Key: key})
+}
+
+// SetKeys replaces all the keys while the Signer is in use. The tokens of a key
+// that is left out are refused at once. After an error the old keys stay.
+func (s *Signer) SetKeys(signing *Key, verifying ...*Key) error {
+	ks, err := newKeySet(signing, verifying)
+	if err != nil {
+		return err
+	}
+	// Cached tokens belong to one set, so keep the set if nothing changed.
+	if old := s.keys.Load(); old == nil || !old.equal(ks) {
+		s.keys.Store(ks)
+	}
+	return nil
+}
+
+// Keys returns the keys that verify, with the signing key first.
+func (s *Signer) Keys() []*Key { return slices.Clone(s.keys.Load().all) }
+
+// Sign implements TokenSigner.
+func (s *Signer) Sign(_ context.Context, c Claims) (string, error) {
+	key := s.keys.Load().signing
+	if key == nil {
+		return "", errors.New("this signer only verifies: it has no signing key")
+	}
+	payload, err := s.format.Marshal(c)
+	if err != nil {
+		return "", err
+	}
+	signed := key.header + "." + compact.Encode(payload)
+	signature, err := key.sign(signed)
+	if err != nil {
+		return "", fmt.Errorf("sign with %v: %w", key, err)
+	}
+	raw := signed + "." + compact.Encode(signature)
+	if len(raw) > MaxSize {
+		return "", fmt.Errorf("%w: %d bytes, and the limit is %d", ErrTooLarge, len(raw), MaxSize)
+	}
+	return raw, nil
+}
+
+// Verify implements TokenSigner.
+func (s *Signer) Verify(_ context.Context, raw string, now time.Time) (Claims, error) {
+	if len(raw) > MaxSize {
+		return Claims{}, errOversize
+	}
+	keys := s.keys.Load()
+	known, hash := s.cache.get(raw, keys)
+	if known != nil {
+		if !now.Before(known.ExpiresAt) {
+			return Claims{}, ErrExpired
+		}
+		return *known, nil
+	}
+	c, err := s.open(raw, keys)
+	if err != nil {
+		return Claims{}, err
+	}
+	if !now.Before(c.ExpiresAt) {
+		return Claims{}, ErrExpired
+	}
+	s.cache.put(hash, raw, keys, &c)
+	return c, nil
+}
+
+func (s *Signer) open(raw string, keys *keySet) (Claims, error) {
+	parts, ok := compact.Split(raw)
+	if !ok {
+		return Claims{}, errMalformed
+	}
+	found := keys.find(parts.Header)
+
+	buf := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(buf)
+	signature, ok := buf.decode(parts.Signature)
+	if !ok {
+		return Claims{}, errMalformed
+	}
+	if !slices.ContainsFunc(found.keys, func(k *Key) bool { return k.verify(parts.Signed, signature, buf) }) {
+		return Claims{}, found.err
+	}
+	payload, ok := buf.decode(parts.Payload)
+	if !ok {
+		return Claims{}, errMalformed
+	}
+	return s.format.Unmarshal(payload)
+}
+
+// scratch is reusable memory for one verification, so that a forged token
+// costs no allocation.
+type scratch struct {
+	text, decoded []byte
+	sum           [64]byte
+}
+
+var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
+
+// bytes returns a copy of text that lasts until the next call of either method.
+func (s *scratch) bytes(text string) []byte {
+	s.text = append(s.text[:0], text...)
+	return s.text
+}
+
+// decode returns a decoded piece that lasts until the next decode.
+func (s *scratch) decode(piece string) (decoded []byte, ok bool) {
+	s.decoded, ok = compact.Decode(s.decoded[:0], s.bytes(piece))
+	return s.decoded, ok
+}
