@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
-	"github.com/slideauth/slideauth/internal/lockreq"
 	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/locker/internal/lockbase"
 )
 
 func init() {
@@ -58,7 +58,7 @@ func New(cfg Config) *Locker {
 
 // TryLock implements locker.Locker.
 func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (locker.Lock, error) {
-	if err := lockreq.Check(ctx, key, ttl); err != nil {
+	if err := lockbase.Check(ctx, key, ttl); err != nil {
 		return nil, err
 	}
 	l.mu.Lock()

@@ -12,7 +12,7 @@ import (
 
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/session"
-	"github.com/slideauth/slideauth/session/internal/storereq"
+	"github.com/slideauth/slideauth/session/internal/storebase"
 )
 
 func init() {
@@ -74,7 +74,7 @@ func New(cfg Config) *Store {
 
 // Raise implements session.Store.
 func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
-	if err := storereq.Raise(ctx, r, ttl); err != nil {
+	if err := storebase.CheckRaise(ctx, r, ttl); err != nil {
 		return session.State{}, err
 	}
 	s.mu.Lock()
@@ -122,7 +122,7 @@ func (s *Store) state(r session.Record, now time.Time) session.State {
 
 // Revoke implements session.Store.
 func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
-	if err := storereq.Revoke(ctx, r, ttl); err != nil {
+	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
 		return session.Revocation{}, err
 	}
 	s.mu.Lock()

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/session"
-	"github.com/slideauth/slideauth/session/internal/storereq"
+	"github.com/slideauth/slideauth/session/internal/storebase"
 )
 
 // A watcher is the queue of one Watch, so that a slow receiver holds up no writer.
@@ -40,7 +40,7 @@ func (s *Store) Watch(ctx context.Context, _ string, deliver func(session.Batch)
 		delete(s.watchers, w)
 	}()
 
-	heartbeat := time.NewTicker(storereq.Heartbeat)
+	heartbeat := time.NewTicker(storebase.Heartbeat)
 	defer heartbeat.Stop()
 	for ctx.Err() == nil {
 		s.mu.Lock()

@@ -1,0 +1,158 @@
+// Package etcd is a Store on etcd, for a service that has one already or cannot
+// afford to lose a revocation in a failover. It registers the scheme etcd://.
+//
+// Every login and refresh adds to etcd's history, so turn on auto-compaction.
+package etcd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/mvccpb"
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/slideauth/slideauth/internal/etcdconn"
+	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storebase"
+	"github.com/slideauth/slideauth/session/internal/stored"
+)
+
+const defaultPrefix = "slideauth/"
+
+func init() {
+	session.Register("etcd", func(ctx context.Context, url string) (session.Handle, error) {
+		client, prefix, err := etcdconn.Open(ctx, url, defaultPrefix)
+		if err != nil {
+			return nil, err
+		}
+		return storebase.Handle(newStore(client, prefix), client.Close), nil
+	})
+}
+
+// Config describes a Store.
+type Config struct {
+	// Client is the caller's to close. Use Prefix in place of a namespaced client.
+	Client *clientv3.Client
+	// Prefix starts every key. The default is "slideauth/".
+	Prefix string
+}
+
+// A Store keeps sessions on etcd.
+type Store struct {
+	client *clientv3.Client
+	leases *leases
+	// records and revoked are key prefixes.
+	records, revoked string
+	// head is a key under revoked that every revocation rewrites. A reader that
+	// has seen its latest revision is up to date.
+	head string
+}
+
+// New returns a Store. It does not contact the cluster.
+func New(cfg Config) (*Store, error) {
+	if cfg.Client == nil {
+		return nil, errors.New("an etcd client is required")
+	}
+	return newStore(cfg.Client, cmp.Or(cfg.Prefix, defaultPrefix)), nil
+}
+
+func newStore(client *clientv3.Client, prefix string) *Store {
+	prefix = fmt.Sprintf("%sv%d/", prefix, stored.Version)
+	return &Store{
+		client: client, leases: newLeases(client),
+		records: prefix + "session/", revoked: prefix + "revoked/", head: prefix + "revoked/head",
+	}
+}
+
+// path is a session's part of a key or, with no id, its subject's.
+func path(subject, id string) string { return stored.Tag(subject) + "/" + id }
+
+// Raise implements session.Store. It writes only if something changes.
+func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
+	if err := storebase.CheckRaise(ctx, r, ttl); err != nil {
+		return session.State{}, err
+	}
+	var value string
+	revocations, err := s.update(ctx, update{
+		key:      s.records + path(r.Subject, r.ID),
+		ttl:      ttl,
+		alsoRead: []string{s.revoked + path(r.Subject, r.ID), s.revoked + path(r.Subject, "")},
+		next: func(old []byte) string {
+			value = stored.EncodeRecord(r)
+			if earlier, err := stored.DecodeRecord(old); err == nil { // one that is unreadable counts as missing
+				value = stored.EncodeRecord(earlier.Merge(r))
+			}
+			return value
+		},
+	})
+	if err != nil {
+		return session.State{}, err
+	}
+	return decodeState([]byte(value), revocations)
+}
+
+// List implements session.Store.
+func (s *Store) List(ctx context.Context, subject string) ([]session.State, error) {
+	records, revoked := s.records+path(subject, ""), s.revoked+path(subject, "")
+	read, err := etcdconn.Txn(ctx, s.client, nil,
+		[]clientv3.Op{clientv3.OpGet(records, clientv3.WithPrefix()), clientv3.OpGet(revoked, clientv3.WithPrefix())}, nil)
+	if err != nil {
+		return nil, fmt.Errorf("etcd store: %w", err)
+	}
+	byID := map[string]*mvccpb.KeyValue{}
+	for _, kv := range read.Responses[1].GetResponseRange().Kvs {
+		byID[string(kv.Key[len(revoked):])] = kv
+	}
+	var states []session.State
+	for _, kv := range read.Responses[0].GetResponseRange().Kvs {
+		state, err := decodeState(kv.Value, []*mvccpb.KeyValue{byID[string(kv.Key[len(records):])], byID[""]})
+		if err != nil {
+			return nil, err
+		}
+		states = append(states, state)
+	}
+	return states, nil
+}
+
+// Revoke implements session.Store.
+func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
+	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
+		return session.Revocation{}, err
+	}
+	var value string
+	_, err := s.update(ctx, update{
+		key:     s.revoked + path(r.Subject, r.SessionID),
+		ttl:     ttl,
+		publish: true,
+		next: func(old []byte) string {
+			earlier, _ := stored.DecodeRevocation(old) // zero if missing or unreadable
+			value = stored.EncodeRevocation(r.After(earlier))
+			return value
+		},
+	})
+	if err != nil {
+		return session.Revocation{}, err
+	}
+	return stored.DecodeRevocation([]byte(value))
+}
+
+// decodeState skips the revocations that are nil.
+func decodeState(record []byte, revocations []*mvccpb.KeyValue) (state session.State, err error) {
+	if state.Record, err = stored.DecodeRecord(record); err != nil {
+		return session.State{}, fmt.Errorf("etcd store: %w", err)
+	}
+	for _, kv := range revocations {
+		if kv == nil {
+			continue
+		}
+		r, err := stored.DecodeRevocation(kv.Value)
+		if err != nil {
+			return session.State{}, fmt.Errorf("etcd store: %w", err)
+		}
+		state.Revocations = append(state.Revocations, r)
+	}
+	return state, nil
+}
