@@ -8,6 +8,7 @@ import (
 
 	"github.com/slideauth/slideauth/conformance/internal/backend"
 	"github.com/slideauth/slideauth/conformance/internal/lockcases"
+	"github.com/slideauth/slideauth/conformance/internal/storecases"
 	"github.com/slideauth/slideauth/conformance/internal/suite"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/session"
@@ -59,6 +60,13 @@ type Outage struct {
 func Locker(t *testing.T, h LockerHarness) {
 	t.Helper()
 	h.run(t, lockcases.Cases)
+}
+
+// Store checks a backend against the contract of [session.Store], its feed
+// included, and runs logout and reuse detection on it through several authenticators.
+func Store(t *testing.T, h StoreHarness) {
+	t.Helper()
+	h.run(t, storecases.Cases)
 }
 
 func (h Harness[H]) run(t *testing.T, cases func(*backend.Backend[H]) []suite.Case) {

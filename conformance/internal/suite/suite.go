@@ -125,7 +125,7 @@ func Doubt(format string, args ...any) error { return doubt{fmt.Errorf(format, a
 // Within runs f, and stops waiting for it after limit. A panic becomes an error.
 func Within(limit time.Duration, f func() error) (err error, returned bool) { //nolint:staticcheck // the error is f's result
 	done := make(chan error, 1)
-	go func() { done <- guard(f) }()
+	go func() { done <- Guard(f) }()
 	timer := time.NewTimer(limit)
 	defer timer.Stop()
 	select {
@@ -136,7 +136,8 @@ func Within(limit time.Duration, f func() error) (err error, returned bool) { //
 	}
 }
 
-func guard(f func() error) (err error) {
+// Guard runs f, and turns a panic into an error.
+func Guard(f func() error) (err error) {
 	defer func() {
 		if p := recover(); p != nil {
 			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
@@ -153,7 +154,7 @@ func Together(n int, f func(i int) error) error {
 	for i := range n {
 		wg.Go(func() {
 			<-start
-			errs[i] = guard(func() error { return f(i) })
+			errs[i] = Guard(func() error { return f(i) })
 		})
 	}
 	close(start)
@@ -186,12 +187,15 @@ func Eventually(ctx context.Context, f func() error) error {
 }
 
 // Sleep waits for d, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) {
-	timer := time.NewTimer(d)
+func Sleep(ctx context.Context, d time.Duration) { Await(ctx.Done(), d) }
+
+// Await waits until done is closed, or for limit at most.
+func Await(done <-chan struct{}, limit time.Duration) {
+	timer := time.NewTimer(limit)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
-	case <-ctx.Done():
+	case <-done:
 	}
 }
 
