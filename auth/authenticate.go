@@ -18,6 +18,11 @@ type Result struct {
 	Refreshed *Issued
 }
 
+// LogValue keeps the token and the custom claims out of logs.
+func (r Result) LogValue() slog.Value {
+	return slog.GroupValue(slog.String("session", r.Claims.SessionID), slog.Bool("refreshed", r.Refreshed != nil))
+}
+
 // Issued is a newly signed token.
 type Issued struct {
 	Token  string
@@ -28,6 +33,9 @@ type Issued struct {
 func (i Issued) String() string {
 	return fmt.Sprintf("token of session %s, generation %d", i.Claims.SessionID, i.Claims.Generation)
 }
+
+// GoString is String, for the %#v verb.
+func (i Issued) GoString() string { return i.String() }
 
 // LogValue keeps the token out of logs.
 func (i Issued) LogValue() slog.Value { return slog.StringValue(i.String()) }

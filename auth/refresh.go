@@ -161,7 +161,7 @@ func (r *refresh) sign(ctx context.Context) (Issued, error) {
 func (r *refresh) endSession(ctx context.Context) error {
 	ctx, done := r.spend(ctx)
 	defer done()
-	return r.a.revoke(ctx, r.current.Subject, r.current.SessionID, r.current.ExpiresAt)
+	return r.a.revoke(ctx, r.current.Subject, r.current.SessionID, r.current)
 }
 
 // standFor lets the outcome stand for d from now, but never past the grace as

@@ -10,6 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/slideauth/slideauth/auth/internal/revoked"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/token"
 )
@@ -22,36 +23,37 @@ const minStoreTimeout = 2 * time.Second
 // moments. Otherwise it returns ErrNoStore or ErrUnavailable, and the session
 // may still be live.
 func (a *Authenticator) Logout(ctx context.Context, c token.Claims) error {
-	return a.revokeSession(ctx, c.Subject, c.SessionID, c.ExpiresAt)
+	return a.revokeSession(ctx, c.Subject, c.SessionID, c)
 }
 
 // LogoutEverywhere ends every session of a verified token's subject that began
 // before it, and none that begins after. It returns as Logout does.
 func (a *Authenticator) LogoutEverywhere(ctx context.Context, c token.Claims) error {
-	return a.revoke(ctx, c.Subject, "", c.ExpiresAt)
+	return a.revoke(ctx, c.Subject, "", c)
 }
 
 // RevokeSession is Logout for a session that is known by its id, as on a page
 // of devices. It ends the session only if it is the subject's, so the id can
 // come straight from a request. An unknown id is no error.
 func (a *Authenticator) RevokeSession(ctx context.Context, subject, id string) error {
-	return a.revokeSession(ctx, subject, id, time.Time{})
+	return a.revokeSession(ctx, subject, id, token.Claims{})
 }
 
 // RevokeSubject is LogoutEverywhere without a token, as after a password reset.
 func (a *Authenticator) RevokeSubject(ctx context.Context, subject string) error {
-	return a.revoke(ctx, subject, "", time.Time{})
+	return a.revoke(ctx, subject, "", token.Claims{})
 }
 
-func (a *Authenticator) revokeSession(ctx context.Context, subject, id string, tokenExpiry time.Time) error {
+func (a *Authenticator) revokeSession(ctx context.Context, subject, id string, presented token.Claims) error {
 	if id == "" { // it would mean every session
 		return errors.New("log out: the session id is empty")
 	}
-	return a.revoke(ctx, subject, id, tokenExpiry)
+	return a.revoke(ctx, subject, id, presented)
 }
 
-// revoke ends one session or, with no id, all the subject's.
-func (a *Authenticator) revoke(ctx context.Context, subject, id string, tokenExpiry time.Time) error {
+// revoke ends one session or, with no id, all the subject's. It always covers
+// the presented token, if there is one.
+func (a *Authenticator) revoke(ctx context.Context, subject, id string, presented token.Claims) error {
 	switch {
 	case a.store == nil:
 		return ErrNoStore
@@ -73,11 +75,11 @@ func (a *Authenticator) revoke(ctx context.Context, subject, id string, tokenExp
 	r := session.Revocation{Subject: strings.Clone(subject), SessionID: strings.Clone(id)}
 	// Until the write lands, another instance can still sign for the session.
 	r.Until = toMillis(now.Add(a.cfg.RevocationTTL + a.storeTimeout()))
-	if tokenExpiry.After(r.Until) {
-		r.Until = tokenExpiry
+	if presented.ExpiresAt.After(r.Until) {
+		r.Until = presented.ExpiresAt
 	}
 	if id == "" {
-		r.Epoch = max(a.revoked.Epoch(subject)+1, now.UnixMilli(), a.epochFloor(now)+1)
+		r.Epoch = max(a.revoked.Epoch(subject)+1, revoked.EpochOf(&presented)+1, now.UnixMilli(), a.epochFloor(now)+1)
 	}
 	stored, err := call(ctx, a.store, func(ctx context.Context) (session.Revocation, error) {
 		return a.cfg.Store.Revoke(ctx, r, a.keepUntil(r.Until, now))

@@ -93,18 +93,20 @@ func (s *Set) find(firstHash uint64, subject, id string) entry {
 // milliseconds, has ended the token's session.
 func (s *Set) Covers(c *token.Claims, now int64) bool {
 	subjectHash := maphash.String(s.seeds[0], c.Subject)
-	if e := s.find(subjectHash, c.Subject, ""); now < e.until {
-		epoch := c.Epoch
-		if epoch == 0 {
-			// Another issuer's token has only its issue time to compare. An epoch
-			// is the time of its logout, and a missing issue time is long ago.
-			epoch = c.IssuedAt.UnixMilli()
-		}
-		if epoch < e.epoch {
-			return true
-		}
+	if e := s.find(subjectHash, c.Subject, ""); now < e.until && EpochOf(c) < e.epoch {
+		return true
 	}
 	return c.SessionID != "" && now < s.find(withSession(subjectHash, s.seeds[0], c.SessionID), c.Subject, c.SessionID).until
+}
+
+// EpochOf returns what a logout everywhere must exceed to cover a token.
+// Another issuer's has only its issue time to compare: an epoch is the time of
+// its logout, and a missing issue time is long ago.
+func EpochOf(c *token.Claims) int64 {
+	if c.Epoch == 0 {
+		return c.IssuedAt.UnixMilli()
+	}
+	return c.Epoch
 }
 
 // Epoch returns the subject's highest known epoch, or 0.
