@@ -1,0 +1,105 @@
+package token_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+	"unsafe"
+
+	"github.com/slideauth/slideauth/token"
+)
+
+func TestCacheNeverChangesAnAnswer(t *testing.T) {
+	seed := rand.Uint64()
+	t.Log("seed", seed)
+	r := rand.New(rand.NewPCG(seed, 0))
+	keys := []*token.Key{keyFor("HS256"), keyFor("HS512"), must(token.NewKey(token.KeyConfig{Secret: []byte(strings.Repeat("k", 32)), ID: keyFor("HS256").ID()}))}
+	plain := signerFor(token.Config{CacheBytes: token.NoCache})
+	cached := []*token.Signer{signerFor(token.Config{}), signerFor(token.Config{CacheBytes: 4 << 10})}
+
+	var tokens []string
+	for i := range 100 {
+		c := sessionClaims()
+		c.Subject, c.ExpiresAt = fmt.Sprint("user", i), testNow.Add(time.Duration(r.IntN(100))*time.Second)
+		tokens = append(tokens, must(signerFor(token.Config{Key: keys[i%3], CacheBytes: token.NoCache}).Sign(t.Context(), c)))
+	}
+	passed, buffer := 0, make([]byte, 0, token.MaxSize)
+	for range 20_000 {
+		if r.IntN(1000) == 0 {
+			signing, verifying := keys[r.IntN(3)], keys[r.IntN(3)]
+			for _, s := range append(cached, plain) {
+				if err := s.SetKeys(signing, verifying); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+		// Every token arrives in the same memory, as it does from fasthttp.
+		buffer = append(buffer[:0], tokens[r.IntN(len(tokens))]...)
+		if r.IntN(5) == 0 {
+			buffer[r.IntN(len(buffer))] ^= 1 << r.IntN(7)
+		}
+		raw, now := unsafe.String(&buffer[0], len(buffer)), time.Unix(testNow.Unix()+r.Int64N(100), 0)
+		want, wantErr := plain.Verify(t.Context(), raw, now)
+		for _, s := range cached {
+			if got, err := s.Verify(t.Context(), raw, now); got != want || fmt.Sprint(err) != fmt.Sprint(wantErr) {
+				t.Fatalf("with a cache: %+v, %v\nwithout: %+v, %v", got, err, want, wantErr)
+			}
+		}
+		if wantErr == nil {
+			passed++
+		}
+	}
+	if passed < 1000 {
+		t.Errorf("only %d tokens passed", passed)
+	}
+}
+
+func liveHeap() int {
+	runtime.GC()
+	runtime.GC() // a sync.Pool empties in two
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return int(m.HeapAlloc)
+}
+
+func TestCacheKeepsToItsBytes(t *testing.T) {
+	const limit = 1 << 20
+	for _, padding := range []int{0, 700, 5500} {
+		c := sessionClaims()
+		c.Custom = must(token.NewCustom(map[string]string{"a": strings.Repeat("x", padding), "b": ""}))
+		before, s := liveHeap(), signerFor(token.Config{CacheBytes: limit})
+		for c.Generation = 0; c.Generation < 3*limit/int64(600+3*padding); c.Generation++ {
+			verified(t, s, must(s.Sign(t.Context(), c)))
+		}
+		if used := liveHeap() - before; used > limit || used < limit/3 {
+			t.Errorf("with %d bytes of claims the cache takes %d bytes; the limit is %d", padding, used, limit)
+		}
+		runtime.KeepAlive(s)
+	}
+}
+
+func TestOneRequestCannotAlterAnothersClaims(t *testing.T) {
+	s := signerFor(token.Config{CacheBytes: 4 << 10})
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() {
+			want := sessionClaims()
+			for i := range 500 {
+				want.Generation = int64(i % 8)
+				c, err := s.Verify(t.Context(), must(s.Sign(t.Context(), want)), testNow)
+				if c != want || err != nil {
+					t.Errorf("claims = %+v, %v", c, err)
+					return
+				}
+				value, _ := c.Custom.Get("uid")
+				clear(value)
+				clear(must(c.Custom.MarshalJSON()))
+			}
+		})
+	}
+	wg.Wait()
+}
