@@ -46,12 +46,14 @@ func (c checks) currentWhileBusy(ctx context.Context) error {
 	l := newLedger()
 	f := l.follower(c.Handle(0))
 	defer f.start(ctx)()
-	return f.await(ctx, func(log []delivery) error {
+	for start := time.Now(); ; suite.Sleep(ctx, 100*time.Millisecond) {
 		if err := l.revokeOne(ctx, c.Handle(1)); err != nil {
 			return err
 		}
-		return steady(log)
-	})
+		if err := steady(f.deliveries()); err == nil || time.Since(start) > suite.Patience {
+			return err
+		}
+	}
 }
 
 // A witness is a Store that watches how another calls deliver.

@@ -173,7 +173,7 @@ func Together(n int, f func(i int) error) error {
 // Eventually calls f until it returns nil. After Patience it returns f's last error.
 func Eventually(ctx context.Context, f func() error) error {
 	start := time.Now()
-	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
+	for pause := time.Millisecond; ; pause = min(2*pause, max(50*time.Millisecond, time.Since(start)/4)) {
 		late := time.Since(start) > Patience
 		err := f()
 		if err == nil {
