@@ -1,0 +1,186 @@
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// A syntaxError quotes nothing from its document, as the parsers' own errors do.
+type syntaxError struct {
+	line    int // 0 if unknown
+	problem string
+}
+
+func (e *syntaxError) Error() string { return e.problem }
+
+// parseDocument returns the root of a YAML or JSON document, or a *syntaxError.
+// A flat document has settings at its top level and nothing else.
+func parseDocument(text string, mustBeJSON, flat bool) (*yaml.Node, error) {
+	// YAML is not quite a superset of JSON: it lacks some escapes.
+	if json.Valid([]byte(text)) || mustBeJSON && trim(text) != "" {
+		return parseJSON(text, true)
+	}
+	root, err := parseYAML(text)
+	if flat && (err != nil || root.Kind != yaml.MappingNode) {
+		if mended, err := parseYAML(straighten(text)); err == nil {
+			return mended, nil
+		}
+	}
+	return root, err
+}
+
+var (
+	settingLine = regexp.MustCompile(`^[\s\pZ]*([\w-]+)[\s\pZ]*:[\s\pZ]*(.*)$`)
+	itemLine    = regexp.MustCompile(`^[\s\pZ]*-[\s\pZ]+(.*)$`)
+)
+
+// straighten undoes stray indentation, tabs and no-break spaces. In a flat
+// document they can mean nothing.
+func straighten(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		if m := settingLine.FindStringSubmatch(line); m != nil && (fieldNamed(m[1]).name != "" || len(lines) <= 1000 && nearest(m[1]) != "") {
+			lines[i] = m[1] + ": " + m[2]
+		} else if m := itemLine.FindStringSubmatch(line); m != nil {
+			lines[i] = "- " + m[1]
+		} else if rest := trim(line); rest == "" || rest[0] == '#' {
+			lines[i] = rest
+		}
+	}
+	return strings.Join(lines, "\n")
+}
+
+func parseYAML(text string) (*yaml.Node, error) {
+	root := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null"}
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	for {
+		var document yaml.Node
+		switch err := decoder.Decode(&document); {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, explainYAML(err, text)
+		case isNull(resolve(&document)):
+		case !isNull(root):
+			return nil, &syntaxError{document.Line, "a second YAML document starts here; keep the settings in one"}
+		default:
+			root = resolve(&document)
+		}
+	}
+}
+
+var (
+	yamlError     = regexp.MustCompile(`^yaml: (?:line (\d+): )?([\w %<>,:?'!{}\[\]-]+)$`)
+	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+func explainYAML(err error, text string) error {
+	if m := unknownAnchor.FindStringSubmatch(err.Error()); m != nil {
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		return &syntaxError{lineAfter(before), "not valid YAML: a value starts with * and names no anchor; quote it"}
+	}
+	// The parser's other messages are fixed phrases.
+	m := yamlError.FindStringSubmatch(err.Error())
+	if m == nil {
+		return &syntaxError{0, "not valid YAML"}
+	}
+	line, _ := strconv.Atoi(m[1])
+	return &syntaxError{max(line, 1), fmt.Sprintf("not valid YAML near this line (%s); check the indentation, "+
+		"and put single quotes around a value with special characters", m[2])}
+}
+
+func lineAfter(text string) int { return 1 + strings.Count(text, "\n") }
+
+// parseJSON returns a JSON document as YAML nodes, or a *syntaxError.
+func parseJSON(text string, withLines bool) (*yaml.Node, error) {
+	if err := json.Unmarshal([]byte(text), new(json.RawMessage)); err != nil {
+		bad := &syntaxError{problem: "not valid JSON; look for a missing or extra comma, quote or bracket, a comment, or a single backslash"}
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			bad.line = lineAfter(text[:max(syntax.Offset-1, 0)])
+		}
+		return nil, bad
+	}
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	open := []*yaml.Node{{}}
+	for line, offset := 1, int64(0); ; offset = decoder.InputOffset() {
+		token, err := decoder.Token()
+		if err != nil { // the end, since the text is valid
+			return open[0].Content[0], nil
+		}
+		n := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str"}
+		if line += strings.Count(text[offset:decoder.InputOffset()], "\n"); withLines {
+			n.Line = line
+		}
+		parent := open[len(open)-1]
+		switch token {
+		case json.Delim('}'), json.Delim(']'):
+			open = open[:len(open)-1]
+			continue
+		case json.Delim('{'):
+			n.Kind, open = yaml.MappingNode, append(open, n)
+		case json.Delim('['):
+			n.Kind, open = yaml.SequenceNode, append(open, n)
+		case nil:
+			n.Tag = "!!null"
+		default:
+			n.Value = fmt.Sprint(token)
+		}
+		parent.Content = append(parent.Content, n)
+	}
+}
+
+// resolve returns the node that an alias or a document stands for.
+func resolve(n *yaml.Node) *yaml.Node {
+	switch {
+	case n.Kind == yaml.AliasNode && n.Alias != nil:
+		return n.Alias
+	case n.Kind == yaml.DocumentNode && len(n.Content) == 1:
+		return resolve(n.Content[0])
+	}
+	return n
+}
+
+func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }
+
+// An entry is a key and its value in the mapping parent.
+type entry struct{ key, value, parent *yaml.Node }
+
+// entries returns a mapping's own entries, then those that << merges into it.
+func entries(root *yaml.Node) []entry {
+	var all []entry
+	visited := map[*yaml.Node]bool{} // anchors can form a cycle
+	var visit func(n *yaml.Node)
+	visit = func(n *yaml.Node) {
+		if visited[n] || n.Kind != yaml.MappingNode {
+			return
+		}
+		visited[n] = true
+		var merged []*yaml.Node
+		for i := 0; i+1 < len(n.Content); i += 2 {
+			key, value := resolve(n.Content[i]), resolve(n.Content[i+1])
+			switch merge := key.Tag == "!!merge"; {
+			case merge && value.Kind == yaml.MappingNode:
+				merged = append(merged, value)
+			case merge && value.Kind == yaml.SequenceNode:
+				if !visited[value] {
+					visited[value], merged = true, append(merged, value.Content...)
+				}
+			default:
+				all = append(all, entry{key, value, n})
+			}
+		}
+		for _, m := range merged {
+			visit(resolve(m))
+		}
+	}
+	visit(root)
+	return all
+}

@@ -1,0 +1,4 @@
+secret_file: secret.txt
+ttl: 1440
+refesh_after: 2h
+transport: cookies

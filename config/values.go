@@ -1,0 +1,106 @@
+package config
+
+import (
+	"strings"
+	"unique"
+
+	"github.com/slideauth/slideauth/internal/backendurl"
+)
+
+const redacted = "[redacted]"
+
+// hidden keeps text behind a pointer, which fmt does not follow even where it
+// cannot call methods. Equal texts still compare equal.
+type hidden struct{ text unique.Handle[string] }
+
+func hide(text string) hidden {
+	if text = trim(text); text == "" {
+		return hidden{}
+	}
+	return hidden{unique.Make(text)}
+}
+
+func (h hidden) reveal() string {
+	if h == (hidden{}) {
+		return ""
+	}
+	return h.text.Value()
+}
+
+// trim also removes the invisible marks that come with text copied from a web page.
+func trim(text string) string {
+	return strings.Trim(text, " \t\r\n\v\f\u0085\u00a0\u2007\u200b\u202f\u2060\u3000\ufeff")
+}
+
+// A Secret is text that prints and marshals as "[redacted]".
+type Secret struct{ hidden hidden }
+
+// NewSecret returns text as a Secret, less the white space around it.
+func NewSecret(text string) Secret { return Secret{hide(text)} }
+
+// Reveal returns the text.
+func (s Secret) Reveal() string { return s.hidden.reveal() }
+
+// IsZero reports whether the text is empty.
+func (s Secret) IsZero() bool { return s == Secret{} }
+
+// String returns "[redacted]", or "" for the zero Secret.
+func (s Secret) String() string {
+	if s.IsZero() {
+		return ""
+	}
+	return redacted
+}
+
+// MarshalText returns what String does.
+func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText is NewSecret.
+func (s *Secret) UnmarshalText(text []byte) error {
+	*s = NewSecret(string(text))
+	return nil
+}
+
+// A URL is an address that prints and marshals without its password, and with
+// no parameter but prefix.
+type URL struct{ hidden hidden }
+
+// noStore is the value of store that asks for none.
+const noStore = "none"
+
+// NewURL returns text as a URL, less the white space around it. Validate checks it.
+func NewURL(text string) URL {
+	switch word := strings.ToLower(trim(text)); word {
+	case noStore:
+		text = word
+	case "memory":
+		text = "memory://"
+	}
+	return URL{hide(text)}
+}
+
+// Reveal returns the whole URL, as for locker.Open.
+func (u URL) Reveal() string { return u.hidden.reveal() }
+
+// Scheme returns the scheme in lower case, or "" if there is none.
+func (u URL) Scheme() string { return backendurl.Scheme(u.Reveal()) }
+
+// IsZero reports whether the URL is empty.
+func (u URL) IsZero() bool { return u == URL{} }
+
+// String returns the URL, redacted.
+func (u URL) String() string {
+	if u.IsZero() || u.Reveal() == noStore {
+		return u.Reveal()
+	}
+	return backendurl.Redact(u.Reveal())
+}
+
+// MarshalText returns what String does.
+func (u URL) MarshalText() ([]byte, error) { return []byte(u.String()), nil }
+
+// UnmarshalText is NewURL.
+func (u *URL) UnmarshalText(text []byte) error {
+	*u = NewURL(string(text))
+	return nil
+}
