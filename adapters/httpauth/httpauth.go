@@ -63,7 +63,8 @@ func (m *Middleware) Optional(next http.Handler) http.Handler {
 }
 
 // Guard returns middleware that answers 403 unless the rule allows the claims.
-// If the request has no claims yet, it first does what Required does.
+// If the request has no claims from this Authenticator yet, it first does what
+// Required does.
 func (m *Middleware) Guard(rule adapters.Rule) func(http.Handler) http.Handler {
 	g := httprules.Guard(rule)
 	return func(next http.Handler) http.Handler { return m.gate(g, next) }
@@ -71,8 +72,8 @@ func (m *Middleware) Guard(rule adapters.Rule) func(http.Handler) http.Handler {
 
 // Stream binds a long response to its session. When that is revoked or the
 // token expires, the request's context ends with the reason as its cause,
-// writes after a flush fail, and a hijacked connection is closed. If the
-// request has no claims yet, Stream first does what Required does.
+// reads of the body and writes after a flush fail, and a hijacked connection is
+// closed. If the request has no claims yet, Stream first does what Required does.
 //
 // Required and Optional do the same by themselves for an upgrade, and for a
 // request that accepts text/event-stream.
@@ -91,10 +92,7 @@ func (m *Middleware) gate(g httprules.Gate, next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 			return
 		}
-		ctx, reply, err := m.rules.Admit(r.Context(), httprules.StdRequest(r), g)
-		if ctx != nil {
-			r = r.WithContext(ctx)
-		}
+		r, reply, err := m.rules.AdmitStd(r, g)
 		if reply != nil {
 			wrapped := reply.Wrap(w)
 			defer wrapped.Finish()

@@ -2,6 +2,7 @@ package httprules
 
 import (
 	"context"
+	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -9,15 +10,15 @@ import (
 
 // A Header is a view of a framework's response headers.
 type Header interface {
+	// Values returns every line of a header, in any letter case.
 	Values(name string) []string
 	Set(name, value string)
+	// Del removes every line of a header, in any letter case.
 	Del(name string)
 	// SetCookie adds a Set-Cookie line in place of any that start with prefix.
 	SetCookie(prefix, line string)
-	// PinNoStore adds a second "Cache-Control: no-store" line that a later Set
-	// leaves alone. It is for when nothing of ours runs after the handler; a
-	// cache obeys no-store whatever stands beside it.
-	PinNoStore()
+	// Pin adds a line that a later Set of the same header leaves alone.
+	Pin(name, value string)
 }
 
 // A Reply is what a response is owed: a token, an end when its session ends, or both.
@@ -40,14 +41,42 @@ func replyFrom(ctx context.Context) *Reply {
 	return reply
 }
 
-// Seal puts the token, if there is one, in h, and reports whether it did. Call
-// it as late as possible before the headers are sent. It is safe to repeat.
-func (r *Reply) Seal(h Header) bool {
-	d := r.delivery.Load()
-	if d != nil {
+// Seal puts the token, if there is one, in headers that are about to be sent.
+// It is safe to repeat.
+func (r *Reply) Seal(h Header) {
+	if d := r.delivery.Load(); d != nil {
 		d.apply(h)
 	}
-	return d != nil
+}
+
+// SealEarly is Seal for headers that other code may still change.
+func (r *Reply) SealEarly(h Header) {
+	if d := r.delivery.Load(); d != nil {
+		d.apply(h)
+		d.pin(h)
+	}
+}
+
+// Owes reports whether the response is to carry a token.
+func (r *Reply) Owes() bool { return r.delivery.Load() != nil }
+
+// TakeToken hands over the token, once, to a protocol that has no caches and no
+// cookies. It returns "" if there is none.
+func (r *Reply) TakeToken() string {
+	if d := r.delivery.Swap(nil); d != nil {
+		return d.value
+	}
+	return ""
+}
+
+// DroppedHeaders returns the request headers that the handler must not see. A
+// cache copies the headers of a 304 into the response that it already holds, so
+// a token goes out with a full response.
+func (r *Reply) DroppedHeaders(req Request) []string {
+	if verb := req.Verb(); !r.Owes() || verb != http.MethodGet && verb != http.MethodHead {
+		return nil
+	}
+	return slices.DeleteFunc([]string{"If-None-Match", "If-Modified-Since"}, func(name string) bool { return req.Get(name) == "" })
 }
 
 // forgetSession frees the response from the session that the request came with:
@@ -64,7 +93,7 @@ func (r *Reply) forgetSession() {
 // send delivers from inside a handler. The Reply may be nil.
 func (r *Reply) send(h Header, d *delivery) {
 	d.apply(h)
-	h.PinNoStore()
+	d.pin(h)
 	if r != nil {
 		r.delivery.Store(d)
 	}
@@ -98,17 +127,26 @@ func (d *delivery) apply(h Header) {
 	expose(h, d.header)
 }
 
+// pin repeats what a later Set must not undo. A cache obeys no-store whatever
+// stands beside it, and a browser reads every line of exposed names.
+func (d *delivery) pin(h Header) {
+	h.Pin("Cache-Control", "no-store")
+	if d.header != "" {
+		h.Pin(exposeHeaders, d.header)
+	}
+}
+
+const exposeHeaders = "Access-Control-Expose-Headers"
+
 // expose lists name even beside "*", which requests with credentials take literally.
 func expose(h Header, name string) {
-	const key = "Access-Control-Expose-Headers"
-	lines := h.Values(key)
-	for listed := range strings.SplitSeq(strings.Join(lines, ","), ",") {
-		if strings.EqualFold(trimBlanks(listed), name) {
-			return
+	// The lines may be a CORS middleware's own slice, shared between requests.
+	var names []string
+	for listed := range strings.SplitSeq(strings.Join(h.Values(exposeHeaders), ","), ",") {
+		if listed = trimBlanks(listed); listed != "" && !strings.EqualFold(listed, name) {
+			names = append(names, listed)
 		}
 	}
-	// The slice may be a CORS middleware's own, shared between requests.
-	merged := strings.Join(slices.Concat(lines, []string{name}), ", ")
-	h.Del(key)
-	h.Set(key, merged)
+	h.Del(exposeHeaders)
+	h.Set(exposeHeaders, strings.Join(append(names, name), ", "))
 }

@@ -18,7 +18,12 @@ type Request interface {
 // Join makes one value of a header's lines, so that a second line can hide
 // nothing: two tokens make one that is malformed.
 func Join(name string, lines []string) string {
-	if name == "Cookie" {
+	switch {
+	case len(lines) == 0:
+		return ""
+	case len(lines) == 1:
+		return lines[0]
+	case name == "Cookie":
 		return strings.Join(lines, "; ")
 	}
 	return strings.Join(lines, ", ")
@@ -56,11 +61,19 @@ func IsPreflight(req Request) bool {
 	return req.Verb() == http.MethodOptions && req.Get("Origin") != "" && req.Get("Access-Control-Request-Method") != ""
 }
 
-// isUpgrade leaves out h2c, which Java's client offers on every plain request,
-// and counts CONNECT, which is how HTTP/2 opens a WebSocket.
+// isUpgrade leaves out h2c and TLS, which Java's clients offer on every plain
+// request, and counts CONNECT, which is how HTTP/2 opens a WebSocket.
 func isUpgrade(req Request) bool {
-	protocol := req.Get("Upgrade")
-	return protocol != "" && protocol != "h2c" || req.Verb() == http.MethodConnect
+	offered := req.Get("Upgrade")
+	if offered == "" {
+		return req.Verb() == http.MethodConnect
+	}
+	for protocol := range strings.SplitSeq(offered, ",") {
+		if protocol = trimBlanks(protocol); protocol != "h2c" && !strings.HasPrefix(protocol, "TLS/") {
+			return true
+		}
+	}
+	return false
 }
 
 func wantsEvents(req Request) bool {

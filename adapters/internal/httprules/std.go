@@ -1,14 +1,66 @@
 package httprules
 
 import (
-	"bufio"
-	"net"
+	"io"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/slideauth/slideauth/adapters/internal/problem"
 )
+
+// AdmitStd is Admit for a net/http request. It returns the handler's request.
+func (r *Rules) AdmitStd(req *http.Request, g Gate) (*http.Request, *Reply, error) {
+	// The context and the copy of the request that carries it share one allocation.
+	type pair struct {
+		ctx admitted
+		req http.Request
+	}
+	var p *pair
+	ctx, reply, err := r.admit(req.Context(), stdRequest{req}, g, func() *admitted {
+		p = new(pair)
+		return &p.ctx
+	})
+	switch {
+	case ctx == nil:
+		return req, nil, err
+	case p == nil:
+		req = req.WithContext(ctx)
+	default:
+		p.req = *req.WithContext(ctx)
+		req = &p.req
+	}
+	if reply == nil {
+		return req, nil, err
+	}
+	for _, name := range reply.DroppedHeaders(stdRequest{req}) {
+		req.Header = req.Header.Clone()
+		delete(req.Header, name)
+	}
+	if g.stream && reply.Streaming() && req.Body != nil && req.Body != http.NoBody {
+		if body := req.Body; req.ProtoMajor >= 2 {
+			// This frees a blocked Read. Under HTTP/1 it would wait for that Read.
+			reply.OnEnd(func() { _ = body.Close() })
+		}
+		req.Body = streamBody{req.Body, reply}
+	}
+	return req, reply, err
+}
+
+// streamBody delivers nothing that arrives after its session has ended.
+type streamBody struct {
+	io.ReadCloser
+	reply *Reply
+}
+
+func (b streamBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if ended := b.reply.Ended(); ended != nil {
+		return 0, ended
+	}
+	return n, err
+}
 
 // StdRequest views a net/http request, with no allocation.
 func StdRequest(r *http.Request) Request { return stdRequest{r} }
@@ -29,10 +81,21 @@ func (h stdHeader) SetCookie(prefix, line string) {
 	h.Header["Set-Cookie"] = append(others, line)
 }
 
-// PinNoStore uses a spelling that net/http sends and that Set and Del do not reach.
-func (h stdHeader) PinNoStore() { h.Header[pinnedCacheControl] = noStore }
+func (h stdHeader) Values(name string) (lines []string) {
+	for key, values := range h.Header {
+		if strings.EqualFold(key, name) {
+			lines = append(lines, values...)
+		}
+	}
+	return lines
+}
 
-const pinnedCacheControl = "cache-control"
+func (h stdHeader) Del(name string) {
+	maps.DeleteFunc(h.Header, func(key string, _ []string) bool { return strings.EqualFold(key, name) })
+}
+
+// Pin uses a spelling that net/http sends and that http.Header's methods do not reach.
+func (h stdHeader) Pin(name, value string) { h.Header[strings.ToLower(name)] = []string{value} }
 
 var (
 	noStore  = []string{"no-store"}
@@ -55,78 +118,3 @@ func WriteAnswer(w http.ResponseWriter, answer *problem.Answer) {
 	w.WriteHeader(answer.Status)
 	_, _ = w.Write(answer.Body) // the client has gone
 }
-
-// A Writer seals a Reply just before the headers are sent, and cuts a stream
-// whose session has ended.
-type Writer struct {
-	http.ResponseWriter
-	reply   *Reply
-	sent    bool
-	flushed bool
-}
-
-// Wrap returns the writer for the handler. Call its Finish when the handler returns or panics.
-func (r *Reply) Wrap(w http.ResponseWriter) *Writer { return &Writer{ResponseWriter: w, reply: r} }
-
-// Seal seals the Reply unless the headers have been sent.
-func (w *Writer) Seal() {
-	if !w.sent {
-		w.reply.Seal(StdHeader(w.ResponseWriter))
-	}
-}
-
-// Finish leaves the token in the headers of a response that is yet to be
-// written, by the server or by a middleware further out.
-func (w *Writer) Finish() {
-	if h := StdHeader(w.ResponseWriter); !w.sent && w.reply.Seal(h) {
-		h.PinNoStore()
-	}
-	w.reply.Release()
-}
-
-// Commit is for just before anything that sends the headers.
-func (w *Writer) Commit() {
-	w.Seal()
-	w.sent = true
-}
-
-// WriteHeader keeps the token out of interim responses, which clients discard.
-func (w *Writer) WriteHeader(status int) {
-	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
-		w.Commit()
-	}
-	w.ResponseWriter.WriteHeader(status)
-}
-
-// Write fails once the session has ended, if the response has proved to be a
-// stream by flushing. Any other response is left whole.
-func (w *Writer) Write(p []byte) (int, error) {
-	if err := w.reply.Ended(); err != nil && w.flushed {
-		return 0, err
-	}
-	w.Commit()
-	return w.ResponseWriter.Write(p)
-}
-
-// FlushError serves http.ResponseController.
-func (w *Writer) FlushError() error {
-	w.Commit()
-	w.flushed = true
-	return http.NewResponseController(w.ResponseWriter).Flush()
-}
-
-// Flush implements http.Flusher.
-func (w *Writer) Flush() { _ = w.FlushError() }
-
-// Hijack implements http.Hijacker.
-func (w *Writer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	conn, buf, err := http.NewResponseController(w.ResponseWriter).Hijack()
-	if err != nil {
-		return nil, nil, err
-	}
-	w.sent = true
-	return w.reply.Watch(conn), buf, nil
-}
-
-// Unwrap serves http.ResponseController.
-func (w *Writer) Unwrap() http.ResponseWriter { return w.ResponseWriter }

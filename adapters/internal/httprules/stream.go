@@ -16,6 +16,7 @@ type stream struct {
 	ended    context.Context // done only if the session ended while bound
 	unbind   func()
 	finished context.CancelCauseFunc
+	waits    []func() // one for each OnEnd
 }
 
 // bind returns a context that also ends with the session, and gives the cause.
@@ -51,16 +52,33 @@ func (r *Reply) Ended() error {
 	return context.Cause(r.stream.ended)
 }
 
-// OnEnd calls f when the session of a bound request ends, before Release and
-// unless stop is called first.
-func (r *Reply) OnEnd(f func()) (stop func() bool) { return context.AfterFunc(r.stream.ended, f) }
+// OnEnd calls f, on a goroutine of its own, if the session of a bound request
+// ends before Release. Release waits for it, so f may use what the request owns.
+func (r *Reply) OnEnd(f func()) {
+	done := make(chan struct{})
+	stop := context.AfterFunc(r.stream.ended, func() {
+		defer close(done)
+		f()
+	})
+	r.stream.waits = append(r.stream.waits, func() {
+		if !stop() {
+			<-done
+		}
+	})
+}
 
 // Release frees what binds the request. Call it when the response is complete.
 func (r *Reply) Release() {
-	if r.stream != nil {
-		r.stream.unbind()
-		r.stream.finished(nil)
+	s := r.stream
+	if s == nil {
+		return
 	}
+	s.unbind()
+	for _, wait := range s.waits {
+		wait()
+	}
+	s.waits = nil
+	s.finished(context.Cause(s.ended))
 }
 
 // Watch returns a hijacked connection that closes when the session ends, even
