@@ -70,10 +70,10 @@ func TestLogoutCoversAForeignTokenAndItsSuccessor(t *testing.T) {
 
 func TestLogoutEverywhereCoversForeignTokensByIssueTime(t *testing.T) {
 	inFleet(t, func(f *fleet) {
-		a := f.start()
+		a := f.start(func(c *auth.Config) { c.RefreshAfter, c.Grace = time.Second, grace })
 		issue := func() auth.Issued { return f.foreign(jwt.MapClaims{"sub": "ana", "iat": time.Now().Unix()}) }
 		before := issue()
-		time.Sleep(due)
+		time.Sleep(2 * time.Second)
 		converted := a.refreshes(before)
 		f.must(a.RevokeSubject(f.Context(), "ana"))
 		a.refuses(before, auth.ErrRevoked)
@@ -83,7 +83,7 @@ func TestLogoutEverywhereCoversForeignTokensByIssueTime(t *testing.T) {
 		time.Sleep(time.Second)
 		after := issue()
 		a.passes(after)
-		time.Sleep(due)
+		time.Sleep(2 * time.Second)
 		converted = a.refreshes(after)
 		a.passes(converted)
 		f.must(a.RevokeSubject(f.Context(), "ana"))
