@@ -1,0 +1,7 @@
+# Times short enough to watch. The secret comes from the environment:
+#
+#   SLIDEAUTH_SECRET=$(openssl rand -hex 32) go run ./examples/service --config examples/service/demo.yaml
+ttl: 10m
+refresh_after: 10s
+cooldown: 2s
+store: memory://

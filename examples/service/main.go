@@ -1,0 +1,119 @@
+// Service is a small web service protected by slideauth, with a page that shows
+// tokens being refreshed. Any user logs in with the password "demo".
+//
+//	SLIDEAUTH_SECRET=$(openssl rand -hex 32) go run ./examples/service --config examples/service/demo.yaml
+//
+// README.md lists its routes.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/rs/cors"
+
+	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/adapters/httpauth"
+	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/config"
+	_ "github.com/slideauth/slideauth/config/all" // every lock and store backend
+)
+
+func main() {
+	addr := flag.String("addr", "127.0.0.1:8080", "the `address` to listen on; port 0 picks a free one")
+	file := flag.String("config", "", "a YAML or JSON `file` of settings; SLIDEAUTH_ variables win over it")
+	baseline := flag.Bool("baseline", false, "also serve the handler of /me with no authentication at /unprotected/me, to measure against")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		fmt.Fprintln(os.Stderr, "service: it takes no arguments; name a settings file with --config")
+		os.Exit(2)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // so that a second signal ends it at once
+	if err := run(ctx, *addr, *file, *baseline); err != nil {
+		fmt.Fprintln(os.Stderr, "service:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, addr, file string, baseline bool) error {
+	settings, err := config.Load(file)
+	if err != nil {
+		return err
+	}
+	metrics, metricsPage, err := newMetrics()
+	if err != nil {
+		return err
+	}
+	rt, err := config.Open(ctx, settings, config.Options{OnEvent: func(ctx context.Context, e auth.Event) {
+		metrics.OnEvent(ctx, e)
+		noteRefresh(ctx, e)
+	}})
+	if err != nil {
+		return err
+	}
+	defer rt.Close()
+	metrics.Observe(rt.Auth)
+	mw, err := httpauth.New(rt.Auth, httpauth.Config{Wire: rt.Wire})
+	if err != nil {
+		return err
+	}
+
+	mux := http.NewServeMux()
+	api{rt.Auth, mw}.register(mux)
+	registerPage(mux, rt.Wire)
+	mux.Handle("GET /.well-known/jwks.json", rt.JWKSHandler())
+	mux.Handle("GET /metrics", metricsPage)
+	if baseline {
+		mux.HandleFunc("GET /unprotected/me", me)
+	}
+	return serve(ctx, addr, allowOrigins(mux, rt.Wire))
+}
+
+// allowOrigins lets pages on the trusted origins call the service. The middleware
+// exposes a new token's header by itself.
+func allowOrigins(next http.Handler, wire adapters.Wire) http.Handler {
+	if len(wire.TrustedOrigins) == 0 {
+		return next // to package cors, an empty list means every origin
+	}
+	return cors.New(cors.Options{
+		AllowedOrigins:   wire.TrustedOrigins,
+		AllowedMethods:   []string{http.MethodGet, http.MethodPost, http.MethodDelete},
+		AllowedHeaders:   []string{"Content-Type", cmp.Or(wire.RequestHeader, adapters.DefaultHeader)},
+		AllowCredentials: wire.Transport == adapters.TransportCookie,
+	}).Handler(next)
+}
+
+// serve returns once ctx has ended and the requests under way have finished.
+func serve(ctx context.Context, addr string, handler http.Handler) error {
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		return fmt.Errorf("--addr: %w", err)
+	}
+	fmt.Printf("listening on http://%s\n", listener.Addr())
+	server := &http.Server{Handler: handler, ReadTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 20*time.Second)
+	defer cancel()
+	if err := server.Shutdown(ctx); err != nil {
+		return errors.Join(fmt.Errorf("requests were still under way at shutdown: %w", err), server.Close())
+	}
+	return nil
+}
