@@ -1,0 +1,47 @@
+package echoauth_test
+
+import (
+	"net"
+	"testing"
+
+	"github.com/labstack/echo/v5"
+	"github.com/labstack/echo/v5/middleware"
+
+	"github.com/slideauth/slideauth/adapters/echoauth"
+	"github.com/slideauth/slideauth/adapters/internal/adaptertest"
+	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/conformance"
+)
+
+func TestConformance(t *testing.T) {
+	t.Parallel()
+	conformance.Adapter(t, serve)
+}
+
+func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) {
+	var mw *echoauth.Middleware
+	call := func(c *echo.Context) conformance.AdapterCall {
+		call := conformance.NewAdapterCall(c.Response(), c.Request())
+		call.Login = func(l auth.Login) error { _, err := mw.Login(c, l); return err }
+		call.Logout = func() error { return mw.Logout(c) }
+		call.LogoutEverywhere = func() error { return mw.LogoutEverywhere(c) }
+		call.Error = func(err error) { _ = mw.Error(c, err) }
+		return call
+	}
+	cfg := echoauth.Config{Wire: s.Wire, Skip: func(c *echo.Context) bool { return s.Skip(c.Request().Method, c.Path()) }}
+	if s.OnError != nil {
+		cfg.OnError = func(c *echo.Context, err error) error { s.OnError(call(c), err); return nil }
+	}
+	if mw, err = echoauth.New(s.Auth, cfg); err != nil {
+		return nil, err
+	}
+	handler := func(c *echo.Context) error { return s.Handle(call(c)) }
+	e := echo.New()
+	e.Use(middleware.Recover())
+	e.Any("/open", handler)
+	e.Any("/required", handler, mw.Required)
+	e.Any("/optional", handler, mw.Optional)
+	e.Any("/guard", handler, mw.Guard(s.Rule))
+	e.Any("/stream", handler, mw.Stream)
+	return adaptertest.Serve(l, e), nil
+}
