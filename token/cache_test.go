@@ -68,12 +68,14 @@ func liveHeap() int {
 
 func TestCacheKeepsToItsBytes(t *testing.T) {
 	const limit = 1 << 20
+	otherCookies := strings.Repeat("x", 4000)
 	for _, padding := range []int{0, 700, 5500} {
 		c := sessionClaims()
 		c.Custom = must(token.NewCustom(map[string]string{"a": strings.Repeat("x", padding), "b": ""}))
 		before, s := liveHeap(), signerFor(token.Config{CacheBytes: limit})
 		for c.Generation = 0; c.Generation < 3*limit/int64(600+3*padding); c.Generation++ {
-			verified(t, s, must(s.Sign(t.Context(), c)))
+			// A token is often a small part of a header, which the cache must not keep alive.
+			verified(t, s, (otherCookies + must(s.Sign(t.Context(), c)))[len(otherCookies):])
 		}
 		if used := liveHeap() - before; used > limit || used < limit/3 {
 			t.Errorf("with %d bytes of claims the cache takes %d bytes; the limit is %d", padding, used, limit)
