@@ -91,7 +91,11 @@ func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) 
 	if err != nil {
 		return session.State{}, err
 	}
-	return decodeState([]byte(value), revocations)
+	merged, err := stored.DecodeRecord([]byte(value))
+	if err != nil {
+		return session.State{}, fmt.Errorf("etcd store: %w", err)
+	}
+	return stateOf(merged, revocations)
 }
 
 // List implements session.Store.
@@ -108,7 +112,11 @@ func (s *Store) List(ctx context.Context, subject string) ([]session.State, erro
 	}
 	var states []session.State
 	for _, kv := range read.Responses[0].GetResponseRange().Kvs {
-		state, err := decodeState(kv.Value, []*mvccpb.KeyValue{byID[string(kv.Key[len(records):])], byID[""]})
+		record, err := stored.DecodeRecord(kv.Value)
+		if err != nil {
+			continue // it counts as missing, as it does for Raise
+		}
+		state, err := stateOf(record, []*mvccpb.KeyValue{byID[record.ID], byID[""]})
 		if err != nil {
 			return nil, err
 		}
@@ -117,7 +125,8 @@ func (s *Store) List(ctx context.Context, subject string) ([]session.State, erro
 	return states, nil
 }
 
-// Revoke implements session.Store.
+// Revoke implements session.Store. A repeat that changes nothing writes nothing:
+// the first write went to the feed in the same transaction.
 func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
 	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
 		return session.Revocation{}, err
@@ -139,11 +148,10 @@ func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Durat
 	return stored.DecodeRevocation([]byte(value))
 }
 
-// decodeState skips the revocations that are nil.
-func decodeState(record []byte, revocations []*mvccpb.KeyValue) (state session.State, err error) {
-	if state.Record, err = stored.DecodeRecord(record); err != nil {
-		return session.State{}, fmt.Errorf("etcd store: %w", err)
-	}
+// stateOf skips the revocations that are nil. One that is unreadable is an
+// error: a state without it would show the session live.
+func stateOf(record session.Record, revocations []*mvccpb.KeyValue) (session.State, error) {
+	state := session.State{Record: record}
 	for _, kv := range revocations {
 		if kv == nil {
 			continue

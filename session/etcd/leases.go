@@ -53,6 +53,7 @@ func (l *leases) covering(ctx context.Context, ttl time.Duration, present client
 		if err != nil || left >= ttl {
 			return present, err
 		}
+		ttl = max(ttl, left+time.Second) // etcd rounds what is left down
 	}
 	if id, ok := l.share(ttl); ok {
 		return id, nil
@@ -74,6 +75,7 @@ func (l *leases) covering(ctx context.Context, ttl time.Duration, present client
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.open = slices.DeleteFunc(l.open, func(k *lease) bool { return time.Until(k.ends) <= 0 })
 	l.open = append(l.open[max(0, len(l.open)+1-openLeases):], &lease{id: id, ends: ends, keys: 1})
 	return id, nil
 }

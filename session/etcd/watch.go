@@ -5,9 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/slideauth/slideauth/internal/etcdconn"
@@ -16,12 +19,8 @@ import (
 	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
-const (
-	// loadPage is large because etcd counts all the remaining keys for each page.
-	loadPage = 50_000
-	// feedTimeout bounds each read of a Watch, and how long its watch may lag.
-	feedTimeout = 3 * time.Second
-)
+// feedTimeout bounds each read of a Watch, and how long its watch may lag.
+const feedTimeout = 3 * time.Second
 
 // A feed is one Watch. It trusts no watch to be complete or alive: older servers
 // lose events, and their progress notices can overtake them. It counts the
@@ -33,92 +32,98 @@ type feed struct {
 	seen *mvccpb.KeyValue
 	// awaited is the revision that the last read showed the watch to lack, or 0.
 	awaited int64
+	// progress is when the wait for it began, or the watch last brought something.
+	progress time.Time
 }
 
-// Watch implements session.Store. A cursor spares the load if no revocation has
-// been made since.
+// Watch implements session.Store. A cursor spares the load unless etcd has
+// compacted its history since.
 func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.Batch)) error {
 	f := &feed{Store: s, deliver: deliver}
 	err := f.run(ctx, cursor)
+	for errors.Is(err, rpctypes.ErrCompacted) { // routine, and no sign of an outage
+		err = f.run(ctx, f.cursor())
+	}
 	return cmp.Or(ctx.Err(), fmt.Errorf("etcd store: %w", err))
 }
 
 func (f *feed) run(ctx context.Context, cursor string) error {
-	head, revision, err := f.readHead(ctx)
+	revision, err := f.catchUp(ctx, cursor)
 	if err != nil {
 		return err
 	}
-	if f.seen = head; head == nil || string(head.Value) != cursor {
-		if err := f.load(ctx, revision); err != nil {
-			return err
-		}
-	}
-	f.send(session.Batch{Current: true})
-
 	// A watcher of its own, so that a new Watch gets a new stream, maybe to another member.
 	watcher := clientv3.NewWatcher(f.client)
 	defer watcher.Close()
-	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
-	defer cancel()
-	stuck := time.AfterFunc(feedTimeout, cancel) // Watch waits for the server
-	responses := watcher.Watch(ctx, f.revoked, clientv3.WithPrefix(), clientv3.WithRev(revision+1))
+	ctx, cancel := context.WithCancelCause(clientv3.WithRequireLeader(ctx))
+	defer cancel(nil)
+	stuck := time.AfterFunc(feedTimeout, func() { cancel(errors.New("the watch did not start")) })
+	responses := watcher.Watch(ctx, f.revoked, clientv3.WithPrefix(), clientv3.WithRev(revision+1)) // it waits for the server
 	stuck.Stop()
-	return f.follow(ctx, responses)
+	err = f.follow(ctx, responses)
+	return cmp.Or(context.Cause(ctx), err)
 }
 
-// load sends the revocations that were live at a revision.
-func (f *feed) load(ctx context.Context, revision int64) error {
-	for from, more := f.revoked, true; more; {
-		page, err := f.read(ctx, from, clientv3.WithRange(clientv3.GetPrefixRangeEnd(f.revoked)),
-			clientv3.WithRev(revision), clientv3.WithLimit(loadPage))
-		if err != nil {
-			return err
-		}
-		var batch session.Batch
-		for _, kv := range page.Kvs {
-			if string(kv.Key) != f.head {
-				stored.AddTo(&batch, kv.Value)
-			}
-		}
-		f.deliver(batch)
-		if more = page.More; more {
-			from = string(page.Kvs[len(page.Kvs)-1].Key) + "\x00"
+// catchUp sets f.seen, and returns a revision up to which the receiver has
+// every live revocation.
+func (f *feed) catchUp(ctx context.Context, cursor string) (int64, error) {
+	head, revision, err := f.readHead(ctx)
+	if err != nil {
+		return 0, err
+	}
+	f.seen, f.awaited = head, 0
+	if head != nil && cursorOf(head) == cursor {
+		return revision, nil
+	}
+	// The head's random value at the cursor's revision proves that etcd still has
+	// that history, and that it is not another's after a restore.
+	number, _, _ := strings.Cut(cursor, "/")
+	if then, err := strconv.ParseInt(number, 10, 64); err == nil && then > 0 {
+		if old, _, err := f.readHead(ctx, clientv3.WithRev(then)); err == nil && cursorOf(old) == cursor {
+			f.seen = old
+			return then, nil
 		}
 	}
-	return nil
+	return revision, f.load(ctx)
 }
 
 func (f *feed) follow(ctx context.Context, responses clientv3.WatchChan) error {
 	heartbeat := time.NewTicker(storebase.Heartbeat)
 	defer heartbeat.Stop()
-	for progress := time.Now(); ; {
+	err := f.check(ctx)
+	for err == nil {
 		select {
 		case response, open := <-responses:
 			if !open {
 				return errors.New("the watch ended")
 			}
-			if err := cmp.Or(response.Err(), f.receive(response.Events)); err != nil {
-				return err
+			if err = response.Err(); err == nil {
+				err = f.receive(response.Events)
 			}
-			progress = time.Now()
 		case <-heartbeat.C:
-			head, revision, err := f.readHead(ctx)
-			switch {
-			case err != nil:
-				return err
-			case head.GetModRevision() == f.seen.GetModRevision() && string(head.GetValue()) == string(f.seen.GetValue()):
-				f.awaited = 0
-				f.send(session.Batch{Current: true})
-				progress = time.Now()
-			case time.Since(progress) > feedTimeout:
-				return errors.New("the watch has fallen behind")
-			case f.awaited == 0:
-				f.awaited = cmp.Or(head.GetModRevision(), revision)
-			}
+			err = f.check(ctx)
 		case <-ctx.Done():
-			return ctx.Err()
+			err = ctx.Err()
 		}
 	}
+	return err
+}
+
+// check tells the receiver that it is up to date, or notes what it still lacks.
+func (f *feed) check(ctx context.Context) error {
+	head, revision, err := f.readHead(ctx)
+	switch {
+	case err != nil:
+		return err
+	case cursorOf(head) == f.cursor():
+		f.awaited = 0
+		f.send(session.Batch{Current: true})
+	case f.awaited == 0:
+		f.awaited, f.progress = cmp.Or(head.GetModRevision(), revision), time.Now()
+	case time.Since(f.progress) > feedTimeout:
+		return errors.New("the watch has fallen behind")
+	}
+	return nil
 }
 
 func (f *feed) receive(events []*clientv3.Event) error {
@@ -139,17 +144,27 @@ func (f *feed) receive(events []*clientv3.Event) error {
 		}
 	}
 	f.send(batch)
+	f.progress = time.Now()
 	return nil
 }
 
 func (f *feed) send(b session.Batch) {
-	b.Cursor = string(f.seen.GetValue())
+	b.Cursor = f.cursor()
 	f.deliver(b)
 }
 
+func (f *feed) cursor() string { return cursorOf(f.seen) }
+
+func cursorOf(head *mvccpb.KeyValue) string {
+	if head == nil {
+		return ""
+	}
+	return fmt.Sprintf("%d/%x", head.ModRevision, head.Value)
+}
+
 // readHead returns the head key, or nil, and the cluster's revision.
-func (f *feed) readHead(ctx context.Context) (*mvccpb.KeyValue, int64, error) {
-	response, err := f.read(ctx, f.head)
+func (f *feed) readHead(ctx context.Context, opts ...clientv3.OpOption) (*mvccpb.KeyValue, int64, error) {
+	response, err := f.read(ctx, f.head, opts...)
 	if err != nil {
 		return nil, 0, err
 	}

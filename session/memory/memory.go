@@ -7,12 +7,14 @@ package memory
 
 import (
 	"context"
+	"maps"
 	"sync"
 	"time"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/internal/storebase"
+	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
 func init() {
@@ -21,7 +23,10 @@ func init() {
 		if err != nil {
 			return nil, err
 		}
-		return New(Config{}), u.Bare()
+		if err := u.Bare(); err != nil {
+			return nil, err
+		}
+		return New(Config{}), nil
 	})
 }
 
@@ -40,6 +45,8 @@ type Store struct {
 	revocations map[target]kept[session.Revocation]
 	watchers    map[*watcher]struct{}
 	sweeper     *time.Timer // nil while there is nothing to sweep
+	// The most entries that the two maps have had since they were made.
+	recordsPeak, revocationsPeak int
 }
 
 // A target is a session or, with no id, a subject.
@@ -72,11 +79,16 @@ func New(cfg Config) *Store {
 	}
 }
 
+// toMillis keeps of a time what the other stores do, so that code tested on
+// this one behaves alike on them.
+func toMillis(t time.Time) time.Time { return stored.Time(stored.Millis(t)) }
+
 // Raise implements session.Store.
 func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
 	if err := storebase.CheckRaise(ctx, r, ttl); err != nil {
 		return session.State{}, err
 	}
+	r.Start, r.SeenAt, r.ExpiresAt = toMillis(r.Start), toMillis(r.SeenAt), toMillis(r.ExpiresAt)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, sessions := s.now(), s.records[r.Subject]
@@ -125,6 +137,7 @@ func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Durat
 	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
 		return session.Revocation{}, err
 	}
+	r.Until = toMillis(r.Until)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, t := s.now(), target{r.Subject, r.SessionID}
@@ -151,12 +164,15 @@ func (s *Store) sweep() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.now()
+	s.recordsPeak, s.revocationsPeak = max(s.recordsPeak, len(s.records)), max(s.revocationsPeak, len(s.revocations))
 	for subject, sessions := range s.records {
 		if dropExpired(sessions, now); len(sessions) == 0 {
 			delete(s.records, subject)
 		}
 	}
 	dropExpired(s.revocations, now)
+	s.records, s.recordsPeak = shrink(s.records, s.recordsPeak)
+	s.revocations, s.revocationsPeak = shrink(s.revocations, s.revocationsPeak)
 	if len(s.records)+len(s.revocations) == 0 {
 		s.sweeper = nil
 	} else if s.sweeper != nil {
@@ -170,6 +186,14 @@ func dropExpired[K comparable, T any](items map[K]kept[T], now time.Time) {
 			delete(items, key)
 		}
 	}
+}
+
+// shrink copies a map that is mostly empty, since a map never gives memory back.
+func shrink[K comparable, V any](m map[K]V, peak int) (_ map[K]V, newPeak int) {
+	if len(m) >= peak/2 {
+		return m, peak
+	}
+	return maps.Collect(maps.All(m)), len(m)
 }
 
 // Close stops the timer that frees expired items. The items stay, and another

@@ -10,11 +10,9 @@ package redis
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -25,13 +23,8 @@ import (
 	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
-const (
-	// logLength is about how many revocations a reader can fall behind before
-	// it has to load them all again.
-	logLength = 10_000
-	// listPage is how many sessions one script reads.
-	listPage = 200
-)
+// listPage is how many sessions one script reads.
+const listPage = 200
 
 func init() {
 	for _, scheme := range redisconn.Schemes() {
@@ -65,8 +58,8 @@ type Config struct {
 type Store struct {
 	client redis.UniversalClient
 	prefix string
-	// The feed's keys.
-	live, log, head string
+	// feed holds the keys live, log and head, in the order that scripts take them.
+	feed []string
 }
 
 // New returns a Store. It does not contact the server.
@@ -82,7 +75,7 @@ func New(cfg Config) (*Store, error) {
 	}
 	prefix := fmt.Sprintf("%sv%d:", cmp.Or(cfg.Prefix, "slideauth:"), stored.Version)
 	feed := prefix + "{feed}:"
-	return &Store{client: cfg.Client, prefix: prefix, live: feed + "live", log: feed + "log", head: feed + "head"}, nil
+	return &Store{client: cfg.Client, prefix: prefix, feed: []string{feed + "live", feed + "log", feed + "head"}}, nil
 }
 
 // subjectKeys is the start of one subject's keys.
@@ -109,7 +102,9 @@ func (s *Store) Raise(ctx context.Context, r session.Record, ttl time.Duration) 
 	if err != nil {
 		return session.State{}, err
 	}
-	return decodeState(r.Subject, r.ID, fields)
+	state, unsent, err := decodeState(r.Subject, r.ID, fields)
+	s.resend(ctx, unsent)
+	return state, err
 }
 
 // List implements session.Store.
@@ -120,6 +115,7 @@ func (s *Store) List(ctx context.Context, subject string) ([]session.State, erro
 		return nil, err
 	}
 	var states []session.State
+	var unsent []mark
 	for page := range slices.Chunk(ids, listPage) {
 		keys := []string{k.revoked("")}
 		for _, id := range page {
@@ -131,41 +127,17 @@ func (s *Store) List(ctx context.Context, subject string) ([]session.State, erro
 		}
 		for i, id := range page {
 			if fields[i*stateFields] == "" {
-				continue // it has just expired
+				continue // it has just expired, or is unreadable
 			}
-			state, err := decodeState(subject, id, fields[i*stateFields:])
+			state, marks, err := decodeState(subject, id, fields[i*stateFields:])
 			if err != nil {
 				return nil, err
 			}
-			states = append(states, state)
+			states, unsent = append(states, state), append(unsent, marks...)
 		}
 	}
+	s.resend(ctx, unsent)
 	return states, nil
-}
-
-// Revoke implements session.Store. It takes two steps, since a script reaches
-// one slot: it marks the revocation beside the subject's records, where a refresh
-// reads it, and then publishes it to the feed.
-func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
-	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
-		return session.Revocation{}, err
-	}
-	fields, err := s.run(ctx, markScript, 3, []string{s.keysOf(r.Subject).revoked(r.SessionID)},
-		redisconn.Millis(ttl), rand.Text(), r.SessionID == "", r.Epoch, stored.Millis(r.Until))
-	if err != nil {
-		return session.Revocation{}, err
-	}
-	var d decoder
-	r.Epoch, r.Until = d.number(fields[0]), d.time(fields[1])
-	keep := max(d.number(fields[2]), redisconn.Millis(ttl))
-	if d.err != nil {
-		return session.Revocation{}, d.err
-	}
-	_, err = s.run(ctx, publishScript, 0, []string{s.live, s.log, s.head}, keep, stored.EncodeRevocation(r), logLength)
-	if err != nil {
-		return session.Revocation{}, err
-	}
-	return r, nil
 }
 
 // run runs a script that returns at least that many strings.
@@ -184,32 +156,3 @@ func (s *Store) run(ctx context.Context, script *redis.Script, least int, keys [
 	}
 	return fields, nil
 }
-
-func decodeState(subject, id string, fields []string) (session.State, error) {
-	var d decoder
-	state := session.State{Record: session.Record{
-		Subject: subject, ID: id,
-		Generation: d.number(fields[0]), SeenAt: d.time(fields[1]), Epoch: d.number(fields[2]),
-		ExpiresAt: d.time(fields[3]), Start: d.time(fields[4]), Label: fields[5],
-	}}
-	for i, id := range []string{id, ""} {
-		if epoch, until := fields[6+2*i], fields[7+2*i]; until != "" {
-			state.Revocations = append(state.Revocations,
-				session.Revocation{Subject: subject, SessionID: id, Epoch: d.number(epoch), Until: d.time(until)})
-		}
-	}
-	return state, d.err
-}
-
-// A decoder reads stored numbers, and remembers whether any was malformed.
-type decoder struct{ err error }
-
-func (d *decoder) number(text string) int64 {
-	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil {
-		d.err = errors.New("redis store: a stored number is malformed; does something else write under this prefix?")
-	}
-	return n
-}
-
-func (d *decoder) time(text string) time.Time { return stored.Time(d.number(text)) }

@@ -3,9 +3,10 @@ package redis
 import "github.com/redis/go-redis/v9"
 
 // Every script is safe to run twice, because go-redis resends a command whose
-// reply was lost. Numbers are stored as the strings that they arrive as: Lua
-// prints only 14 digits.
-const prelude = `
+// reply was lost. The reads are scripts too, which no client caches or sends to
+// a replica.
+
+const expiryFunctions = `
 local function now()
 	local t = redis.call('TIME')
 	return t[1] * 1000 + math.floor(t[2] / 1000)
@@ -27,89 +28,147 @@ local function enlist(key, member, ttl)
 	end
 	keep(key, ttl)
 end
+`
 
-local function number(text) return tonumber(text) or 0 end
+// Integers stay the strings that they arrive as, since Lua's numbers hold only
+// 53 bits.
+const subjectFunctions = expiryFunctions + `
+local function greater(a, b)
+	local x, y = tonumber(a), tonumber(b)
+	if x ~= y or a == b then return x > y end
+	return (#a > #b or (#a == #b and a > b)) == (x > 0)
+end
 
-local function record(key) return redis.call('HMGET', key, 'gen', 'seen', 'epoch', 'exp', 'start', 'label') end
+-- integer returns text if it is a 64-bit integer, and otherwise false.
+local function integer(text)
+	return text and (text == '0' or string.find(text, '^%-?[1-9]%d*$'))
+		and not greater(text, '9223372036854775807') and not greater('-9223372036854775808', text)
+		and text or false
+end
 
-local function revocation(key) return redis.call('HMGET', key, 'epoch', 'until') end
-
--- state is a record, then the session's revocation, then the subject's.
-local function state(subjectRevoked, recordKey, sessionRevoked)
-	local all = record(recordKey)
-	for _, key in ipairs({sessionRevoked, subjectRevoked}) do
-		local r = revocation(key)
-		all[#all + 1], all[#all + 2] = r[1], r[2]
+-- record returns nil for one that is missing or unreadable.
+local function record(key)
+	local r = redis.call('HMGET', key, 'gen', 'seen', 'epoch', 'exp', 'start', 'label')
+	for i = 1, 5 do
+		if not integer(r[i]) then return nil end
 	end
-	for i = 1, #all do all[i] = all[i] or '' end
+	r[6] = r[6] or ''
+	return r
+end
+
+-- addMark appends epoch, until, the write id if the feed may lack it, and the TTL.
+local function addMark(all, key)
+	local m = redis.call('HMGET', key, 'epoch', 'until', 'write', 'sent')
+	local n, unsent = #all, m[3] ~= m[4] and m[3]
+	all[n + 1], all[n + 2], all[n + 3] = m[1] or '', m[2] or '', unsent or ''
+	all[n + 4] = unsent and string.format('%.0f', redis.call('PTTL', key)) or ''
 	return all
+end
+
+-- addState appends a record, then the session's mark, then the subject's.
+local function addState(all, r, sessionMark, subjectMark)
+	for i = 1, 6 do all[#all + 1] = r and r[i] or '' end
+	return addMark(addMark(all, sessionMark), subjectMark)
 end
 `
 
-// stateFields is the length of what the scripts' state function returns.
-const stateFields = 10
+// How many strings the scripts' functions append.
+const (
+	recordFields = 6
+	markFields   = 4
+	stateFields  = recordFields + 2*markFields
+)
 
 // raiseScript is session.Record.Merge.
-var raiseScript = redis.NewScript(prelude + `
-local key, index = KEYS[2], KEYS[4]
+var raiseScript = redis.NewScript(subjectFunctions + `
+local subjectMark, key, sessionMark, index = unpack(KEYS)
 local id, ttl, gen, seen, epoch, exp, start, label = unpack(ARGV)
 local old = record(key)
-if old[1] then
-	if number(old[1]) >= number(gen) then gen, seen = old[1], old[2] or seen end
-	if number(old[3]) > number(epoch) then epoch = old[3] end
-	if number(old[4]) > number(exp) then exp = old[4] end
-	if number(old[5]) ~= 0 then start = old[5] end
-	if old[6] and old[6] ~= '' then label = old[6] end
+if old then
+	if not greater(gen, old[1]) then gen, seen = old[1], old[2] end
+	if greater(old[3], epoch) then epoch = old[3] end
+	if greater(old[4], exp) then exp = old[4] end
+	if old[5] ~= '0' then start = old[5] end
+	if old[6] ~= '' then label = old[6] end
 end
 redis.call('HSET', key, 'gen', gen, 'seen', seen, 'epoch', epoch, 'exp', exp, 'start', start, 'label', label)
 keep(key, ttl)
 enlist(index, id, ttl)
-return state(KEYS[1], key, KEYS[3])
+return addState({}, {gen, seen, epoch, exp, start, label}, sessionMark, subjectMark)
 `)
 
-// The reads are scripts too, which no client caches or sends to a replica.
-var (
-	indexScript = redis.NewScript(prelude + `return redis.call('ZRANGEBYSCORE', KEYS[1], now(), '+inf')`)
+var indexScript = redis.NewScript(expiryFunctions + `return redis.call('ZRANGEBYSCORE', KEYS[1], now(), '+inf')`)
 
-	statesScript = redis.NewScript(prelude + `
+var statesScript = redis.NewScript(subjectFunctions + `
 local all = {}
-for i = 2, #KEYS, 2 do
-	for _, field in ipairs(state(KEYS[1], KEYS[i], KEYS[i + 1])) do all[#all + 1] = field end
-end
+for i = 2, #KEYS, 2 do addState(all, record(KEYS[i]), KEYS[i + 1], KEYS[1]) end
 return all
 `)
 
-	headScript = redis.NewScript(prelude + `return {redis.call('GET', KEYS[1]) or '0-0', string.format('%.0f', now())}`)
-)
-
 // markScript is session.Revocation.After. The write id keeps a resent command
 // from raising the epoch twice.
-var markScript = redis.NewScript(prelude + `
+var markScript = redis.NewScript(subjectFunctions + `
 local key = KEYS[1]
 local ttl, write, wholeSubject, epoch, ends = unpack(ARGV)
-if redis.call('HGET', key, 'write') ~= write then
-	local old = revocation(key)
-	if wholeSubject == '1' and number(old[1]) >= number(epoch) then
-		epoch = string.format('%.0f', number(old[1]) + 1)
-	end
-	if number(old[2]) > number(ends) then ends = old[2] end
-	redis.call('HSET', key, 'epoch', epoch, 'until', ends, 'write', write)
+local old = redis.call('HMGET', key, 'epoch', 'until', 'write')
+if old[3] ~= write then
+	local oldEpoch, oldEnds = integer(old[1]) or '0', integer(old[2]) or '0'
+	local step = wholeSubject == '1' and not greater(epoch, oldEpoch)
+	redis.call('HSET', key, 'epoch', step and oldEpoch or epoch, 'until', greater(oldEnds, ends) and oldEnds or ends, 'write', write)
 	keep(key, ttl)
+	if step then redis.call('HINCRBY', key, 'epoch', 1) end
 end
-local r = revocation(key)
-return {r[1], r[2], string.format('%.0f', redis.call('PTTL', key))}
+return addMark({}, key)
 `)
 
-// publishScript adds a revocation to the set that a reader loads and to the
-// stream that it follows. Each entry names the one before it, so that a reader
-// notices any that was trimmed or lost.
-var publishScript = redis.NewScript(prelude + `
+// sentScript notes that the feed has a mark, unless a later write has replaced it.
+var sentScript = redis.NewScript(`
+if redis.call('HGET', KEYS[1], 'write') == ARGV[1] then
+	redis.call('HSET', KEYS[1], 'sent', ARGV[1])
+end
+return {}
+`)
+
+// A position in the feed is a stream id, a slash and the id of the write. The
+// stream id alone could come round again after a flush or a failover.
+const feedFunctions = expiryFunctions + `
 local live, log, head = unpack(KEYS)
-local ttl, entry, length = unpack(ARGV)
+
+-- position is that of the last revocation. If the head is gone, it describes
+-- what is left, so that a reader who has missed any of that notices.
+local function position()
+	local stored = redis.call('GET', head)
+	if stored and string.find(stored, '^%d+%-%d+/') then return stored end
+	local tail = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
+	local latest = redis.call('ZRANGE', live, -1, -1, 'WITHSCORES')[2]
+	return (tail and tail[1] or '0-0') .. '/' .. redis.call('ZCARD', live) .. '.' .. (latest or '0')
+end
+`
+
+var positionScript = redis.NewScript(feedFunctions + `return {position()}`)
+
+// publishScript adds a revocation to the set that a reader loads and to the
+// stream that it follows. Each entry names the position before it, so that a
+// reader notices any that was trimmed or lost.
+var publishScript = redis.NewScript(feedFunctions + `
+local ttl, entry, write, length = unpack(ARGV)
+local prev = position()
 enlist(live, entry, ttl)
-local id = redis.call('XADD', log, 'MAXLEN', '~', length, '*', 'prev', redis.call('GET', head) or '0-0', 'r', entry)
-redis.call('SET', head, id, 'KEEPTTL')
+local id = redis.call('XADD', log, 'MAXLEN', '~', length, '*', 'prev', prev, 'write', write, 'r', entry)
+redis.call('SET', head, id .. '/' .. write, 'KEEPTTL')
 keep(log, ttl)
 keep(head, ttl)
-return {id}
+return {}
+`)
+
+// pageScript returns about ARGV[2] live revocations with scores above ARGV[1],
+// and then the score that they reach, or an empty string at the end. A score
+// only rises, so paging by it skips nothing; a ZSCAN cursor would, when the
+// client carries it over to a new master.
+var pageScript = redis.NewScript(feedFunctions + `
+local from = ARGV[1] == '' and now() or '(' .. ARGV[1]
+local to = redis.call('ZRANGEBYSCORE', live, from, '+inf', 'WITHSCORES', 'LIMIT', ARGV[2], 1)[2]
+local page = redis.call('ZRANGEBYSCORE', live, from, to or '+inf')
+page[#page + 1] = to or ''
+return page
 `)

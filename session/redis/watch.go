@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -22,93 +22,88 @@ const (
 	feedTimeout = 3 * time.Second
 )
 
-// A cursor is the id of a stream entry.
-var cursorPattern = regexp.MustCompile(`^\d{1,19}-\d{1,19}$`)
+// A cursor is a position in the feed, which starts with a stream id.
+var cursorPattern = regexp.MustCompile(`^\d{1,19}-\d{1,19}/`)
 
 // errGap means that the stream no longer continues from the cursor: it was
 // trimmed, flushed or rolled back by a failover.
-var errGap = errors.New("gap in the feed")
+var errGap = errors.New("redis store: the feed's stream and its head disagree")
 
-// Watch implements session.Store.
+// Watch implements session.Store. A cursor spares the load unless the stream
+// has been trimmed past it, which takes about 10,000 revocations.
 func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.Batch)) error {
 	err := errGap
 	if cursorPattern.MatchString(cursor) {
 		err = s.follow(ctx, cursor, deliver)
 	}
-	for lastLoad := ""; errors.Is(err, errGap); {
-		if cursor, err = s.load(ctx, deliver); err != nil {
-			break
+	var loadedFrom string
+	var loadedAt time.Time
+	for errors.Is(err, errGap) {
+		// The position comes first, so that what arrives during the load is sent at least once.
+		if cursor, err = s.position(ctx); err != nil {
+			return err
 		}
-		if cursor == lastLoad {
-			// Loading does not help. The caller's pause keeps this from spinning.
-			return fmt.Errorf("redis store: %w", errGap)
+		if cursor == loadedFrom && time.Since(loadedAt) < storebase.Heartbeat {
+			return errGap // loading does not help, and the caller's pause keeps this from spinning
 		}
-		lastLoad = cursor
-		err = s.follow(ctx, cursor, func(b session.Batch) {
-			lastLoad = ""
-			deliver(b)
-		})
+		if err := s.load(ctx, deliver); err != nil {
+			return err
+		}
+		loadedFrom, loadedAt = cursor, time.Now()
+		err = s.follow(ctx, cursor, deliver)
 	}
 	return err
 }
 
-// load sends every live revocation, and returns the cursor to follow from. It
-// notes that first, so that what arrives meanwhile is sent at least once.
-func (s *Store) load(ctx context.Context, deliver func(session.Batch)) (cursor string, err error) {
-	cursor, now, err := s.readHead(ctx)
-	if err != nil {
-		return "", err
-	}
-	for position := uint64(0); ; {
-		scan, err := command(ctx, s, func(ctx context.Context) *redis.ScanCmd {
-			return s.client.ZScan(ctx, s.live, position, "", feedPage)
-		})
+// load sends every live revocation.
+func (s *Store) load(ctx context.Context, deliver func(session.Batch)) error {
+	for score := ""; ; {
+		page, err := s.readFeed(ctx, pageScript, score, feedPage)
 		if err != nil {
-			return "", err
+			return err
 		}
-		pairs, next := scan.Val()
-		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(pairs)/2)}
-		for i := 0; i+1 < len(pairs); i += 2 {
-			if keepUntil, _ := strconv.ParseFloat(pairs[i+1], 64); keepUntil >= now {
-				stored.AddTo(&batch, []byte(pairs[i]))
-			}
+		page, score = page[:len(page)-1], page[len(page)-1]
+		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(page))}
+		for _, entry := range page {
+			stored.AddTo(&batch, []byte(entry))
 		}
 		deliver(batch)
-		if position = next; position == 0 {
-			return cursor, nil
+		if score == "" {
+			return nil
 		}
 	}
 }
 
 // follow sends the stream from cursor on, until an error.
 func (s *Store) follow(ctx context.Context, cursor string, deliver func(session.Batch)) error {
+	after, _, _ := strings.Cut(cursor, "/")
 	for current := false; ; {
-		head, _, err := s.readHead(ctx)
+		head, err := s.position(ctx)
 		if err != nil {
 			return err
 		}
-		args := &redis.XReadArgs{Streams: []string{s.log, cursor}, Count: feedPage, Block: -1}
-		if current && head == cursor {
-			args.Block = storebase.Heartbeat
-		}
-		read, err := command(ctx, s, func(ctx context.Context) *redis.XStreamSliceCmd { return s.client.XRead(ctx, args) })
+		entries, err := s.readLog(ctx, after, current && head == cursor)
 		if err != nil {
 			return err
 		}
-
-		batch, entries := session.Batch{Current: head == cursor}, 0
-		for _, stream := range read.Val() {
-			for _, entry := range stream.Messages {
-				if entry.Values["prev"] != cursor {
-					return errGap
-				}
-				data, _ := entry.Values["r"].(string)
-				stored.AddTo(&batch, []byte(data))
-				cursor, entries = entry.ID, entries+1
-				batch.Current = batch.Current || cursor == head
+		batch := session.Batch{Current: head == cursor}
+		for _, entry := range entries {
+			after = entry.ID
+			prev, chained := entry.Values["prev"].(string)
+			if !chained { // something else wrote it
+				batch.Unreadable++
+				continue
 			}
+			if prev != cursor {
+				return errGap
+			}
+			write, _ := entry.Values["write"].(string)
+			data, _ := entry.Values["r"].(string)
+			stored.AddTo(&batch, []byte(data))
+			cursor = entry.ID + "/" + write
+			batch.Current = batch.Current || cursor == head
 		}
-		if !batch.Current && entries < feedPage {
+		if !batch.Current && len(entries) < feedPage {
 			return errGap // the stream ends, and the head was not in it
 		}
 		batch.Cursor, current = cursor, batch.Current
@@ -116,27 +111,43 @@ func (s *Store) follow(ctx context.Context, cursor string, deliver func(session.
 	}
 }
 
-// readHead returns the id of the last entry published, and the server's time.
-func (s *Store) readHead(ctx context.Context) (id string, nowMillis float64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, feedTimeout)
-	defer cancel()
-	fields, err := s.run(ctx, headScript, 2, []string{s.head})
+// position returns that of the last revocation published.
+func (s *Store) position(ctx context.Context) (string, error) {
+	fields, err := s.readFeed(ctx, positionScript)
 	if err != nil {
-		return "", 0, err
+		return "", err
 	}
-	nowMillis, err = strconv.ParseFloat(fields[1], 64)
-	return fields[0], nowMillis, err
+	return fields[0], nil
 }
 
-// command runs one command of the feed. An empty reply is no error.
-func command[C redis.Cmder](ctx context.Context, s *Store, send func(context.Context) C) (C, error) {
+// readFeed runs a script on the feed's keys that returns at least one string.
+func (s *Store) readFeed(ctx context.Context, script *redis.Script, args ...any) ([]string, error) {
 	ctx, cancel := context.WithTimeout(ctx, feedTimeout)
 	defer cancel()
-	return redisconn.Call(ctx, s.client, func() (C, error) {
-		cmd := send(ctx)
-		if err := cmd.Err(); err != nil && !errors.Is(err, redis.Nil) {
-			return cmd, fmt.Errorf("redis store: %w", err)
+	return s.run(ctx, script, 1, s.feed, args...)
+}
+
+// readLog returns a page of the entries after an id. If told to, it waits a
+// heartbeat for one.
+func (s *Store) readLog(ctx context.Context, after string, wait bool) ([]redis.XMessage, error) {
+	ctx, cancel := context.WithTimeout(ctx, feedTimeout)
+	defer cancel()
+	args := &redis.XReadArgs{Streams: []string{s.feed[1], after}, Count: feedPage, Block: -1}
+	if wait {
+		args.Block = storebase.Heartbeat
+	}
+	streams, err := redisconn.Call(ctx, s.client, func() ([]redis.XStream, error) {
+		streams, err := s.client.XRead(ctx, args).Result()
+		if errors.Is(err, redis.Nil) {
+			return nil, nil
 		}
-		return cmd, nil
+		return streams, err
 	})
+	if err != nil {
+		return nil, fmt.Errorf("redis store: %w", err)
+	}
+	if len(streams) == 0 {
+		return nil, nil
+	}
+	return streams[0].Messages, nil
 }

@@ -16,6 +16,9 @@ import (
 // Version is in every key, as "v1", and in every JSON value.
 const Version = 1
 
+// TagAlphabet holds the characters of a Tag, in byte order.
+const TagAlphabet = "-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz"
+
 // Tag stands for a subject in keys. It has a fixed length and no separator or
 // brace, so one subject's keys cannot be taken for another's.
 func Tag(subject string) string {
@@ -33,10 +36,10 @@ func Millis(t time.Time) int64 {
 
 // Time undoes Millis.
 func Time(ms int64) time.Time {
-	if ms == 0 {
-		return time.Time{}
+	if t := time.UnixMilli(ms); ms != 0 && !t.IsZero() {
+		return t
 	}
-	return time.UnixMilli(ms)
+	return time.Time{}
 }
 
 type revocation struct {
@@ -99,6 +102,9 @@ func DecodeRecord(data []byte) (session.Record, error) {
 	if err := check(err, r.Version, r.Subject); err != nil {
 		return session.Record{}, fmt.Errorf("stored session: %w", err)
 	}
+	if r.ID == "" {
+		return session.Record{}, errors.New("stored session: it has no id")
+	}
 	return session.Record{
 		Subject: r.Subject, ID: r.ID, Label: r.Label, Start: Time(r.Start),
 		Generation: r.Generation, SeenAt: Time(r.Seen), Epoch: r.Epoch, ExpiresAt: Time(r.Expires),
@@ -108,7 +114,7 @@ func DecodeRecord(data []byte) (session.Record, error) {
 func check(decodeErr error, version int, subject string) error {
 	switch {
 	case decodeErr != nil:
-		return decodeErr
+		return errors.New("it is malformed") // the decoder's own message can quote the value
 	case version != Version:
 		return fmt.Errorf("format version %d is unknown", version)
 	case subject == "":

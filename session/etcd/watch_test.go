@@ -1,0 +1,124 @@
+package etcd_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"google.golang.org/grpc"
+
+	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/session"
+)
+
+func (s space) compact() {
+	s.put("unrelated", "")
+	_, err := s.client.Compact(s.Context(), s.getAll().Header.Revision, clientv3.WithCompactPhysical())
+	sessiontest.Check(s, err)
+}
+
+func cursorSparesTheLoad(s space) {
+	sessiontest.Revoke(s, s.store, "old")
+	first := sessiontest.CatchUp(s, s.store, "").Cursor
+	sessiontest.Revoke(s, s.store, "new")
+	heard := sessiontest.CatchUp(s, s.store, first)
+	if heard.Has("new") != nil || len(heard.Revocations) != 1 {
+		s.Errorf("the Watch sends %+v, want only the new revocation", heard.Revocations)
+	}
+
+	// A cluster that was restored from a snapshot has other values at the same revisions.
+	revision, _, _ := strings.Cut(heard.Cursor, "/")
+	for _, foreign := range []string{revision + "/00", "999999999/00", "-1/00", "junk"} {
+		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, foreign).Has("old", "new"))
+	}
+
+	s.compact()
+	if idle := sessiontest.CatchUp(s, s.store, heard.Cursor); len(idle.Revocations) != 0 {
+		s.Errorf("with nothing new since the cursor, the Watch sends %+v", idle.Revocations)
+	}
+	sessiontest.Check(s, sessiontest.CatchUp(s, s.store, first).Has("new"))
+}
+
+// An authenticator does not start if its first Watch fails, so that Watch has to
+// get past a compaction, and must not say Current of what it loaded long ago.
+func compactedDuringTheLoad(s space) {
+	sessiontest.Revoke(s, s.store, "old")
+	batches := 0
+	heard := sessiontest.WatchUntil(s, s.store, "", func(_ sessiontest.Heard, b session.Batch) bool {
+		if batches++; batches == 1 {
+			sessiontest.Revoke(s, s.store, "meanwhile")
+			s.compact()
+		}
+		return b.Current
+	})
+	sessiontest.Check(s, heard.Has("old", "meanwhile"))
+}
+
+// The head has the lease of the last revocation, so it can go before earlier ones.
+func headExpires(s space) {
+	sessiontest.Revoke(s, s.store, "long")
+	step := 0
+	sessiontest.WatchUntil(s, s.store, "", func(heard sessiontest.Heard, b session.Batch) bool {
+		switch {
+		case !b.Current:
+		case step == 0:
+			_, err := s.client.Delete(s.Context(), s.prefix+head)
+			sessiontest.Check(s, err)
+			step++
+		case step == 1:
+			sessiontest.Check(s, sessiontest.CatchUp(s, s.store, "").Has("long"))
+			sessiontest.Revoke(s, s.store, "next")
+			step++
+		}
+		return heard.Has("next") == nil
+	})
+}
+
+// A lossyStream drops the events of one revocation, as etcd before 3.4.31 can.
+type lossyStream struct {
+	grpc.ClientStream
+	id string
+}
+
+func (l lossyStream) RecvMsg(message any) error {
+	err := l.ClientStream.RecvMsg(message)
+	if response, ok := message.(*etcdserverpb.WatchResponse); ok && err == nil {
+		for i, e := range response.Events {
+			if strings.HasSuffix(string(e.Kv.Key), "/"+l.id) {
+				response.Events = append(response.Events[:i], response.Events[i+2:]...) // the head's too
+				break
+			}
+		}
+	}
+	return err
+}
+
+func lostEventsAreNoticed(s space) {
+	for want, ids := range map[string][]string{"skipped": {"lost1", "next"}, "fallen behind": {"lost2"}} {
+		store := s.another(grpc.WithChainStreamInterceptor(
+			func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
+				stream, err := open(ctx, desc, conn, method, opts...)
+				return lossyStream{stream, ids[0]}, err
+			}))
+		sessiontest.Revoke(s, s.store, fmt.Sprint("before ", want))
+		ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
+		cursor, revoked := "", false
+		err := store.Watch(ctx, "", func(b session.Batch) {
+			switch cursor = b.Cursor; {
+			case b.Current && revoked:
+				s.Errorf("the Watch says Current without %s", ids[0])
+				cancel()
+			case b.Current:
+				sessiontest.Revoke(s, s.store, ids...)
+				revoked = true
+			}
+		})
+		cancel()
+		if !strings.Contains(err.Error(), want) {
+			s.Errorf("the Watch ended with %v, want %q", err, want)
+		}
+		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, cursor).Has(ids...))
+	}
+}

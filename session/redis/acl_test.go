@@ -1,0 +1,51 @@
+package redis_test
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/slideauth/slideauth/conformance/testservers"
+	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/session"
+)
+
+// documentedACL runs the store as the user that the manual makes, with the extra
+// rules that it gives for this deployment.
+func documentedACL(t *testing.T, d *testservers.Deployment, database, extra string) {
+	ctx := t.Context()
+	doc, err := os.ReadFile("../../docs/stores.md")
+	sessiontest.Check(t, err)
+	if !strings.Contains(string(doc), "`"+extra+"`") {
+		t.Errorf("the manual does not mention %s", extra)
+	}
+	var command []any
+	for word := range strings.FieldsSeq(regexp.MustCompile(`(?m)^ACL SETUSER .*$`).FindString(string(doc)) + " " + extra) {
+		command = append(command, word)
+	}
+	for _, n := range d.Nodes {
+		sessiontest.Check(t, clientOf(t, d, n).Do(ctx, command...).Err())
+	}
+	store := sessiontest.Open(t, strings.Replace(d.URL(), "://", "://slideauth:PASSWORD@", 1)+database)
+
+	sessiontest.WriteGolden(t, store)
+	// The next Raise has an expired member to drop.
+	_, err = store.Raise(ctx, session.Record{Subject: "alice", ID: "brief"}, time.Millisecond)
+	sessiontest.Check(t, err)
+	time.Sleep(5 * time.Millisecond)
+	sessiontest.ReadGolden(t, store)
+	// A repeat has to raise the epoch.
+	_, err = store.Revoke(ctx, sessiontest.Golden().Revocations[1], time.Hour)
+	sessiontest.Check(t, err)
+
+	// The log also shows the refusals that the store or its client passes over.
+	for _, n := range d.Nodes {
+		denied, err := clientOf(t, d, n).ACLLog(ctx, 10).Result()
+		sessiontest.Check(t, err)
+		for _, entry := range denied {
+			t.Errorf("the server denied the %s %s", entry.Reason, entry.Object)
+		}
+	}
+}
