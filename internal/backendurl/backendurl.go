@@ -115,7 +115,11 @@ func (u *URL) Addrs(defaultPort string) ([]string, error) {
 	}
 	var addrs []string
 	for _, host := range u.Hosts {
-		addr := strings.ToLower(host)
+		name, zone, zoned := strings.Cut(strings.Replace(host, "%25", "%", 1), "%")
+		addr := strings.ToLower(name)
+		if zoned {
+			addr += "%" + zone // an interface's name keeps its case
+		}
 		if _, _, err := net.SplitHostPort(addr); err != nil {
 			addr += ":" + defaultPort
 		}
@@ -134,7 +138,7 @@ func (u *URL) Allow(known ...string) error {
 			continue
 		}
 		which := " " + strconv.Quote(name)
-		if u.hasSecretParameter() && !isSecret(name) {
+		if u.hasSecretBeside(name) {
 			which = "" // it may be the tail of a password with an & in it
 		}
 		if len(known) == 0 {

@@ -1,9 +1,10 @@
 package backendurl
 
 import (
-	"maps"
+	"errors"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -39,21 +40,48 @@ func Redact(raw string) string {
 // Scrub returns err with raw and its secrets masked in the message. A backend
 // of somebody else's may pass on an error that quotes them.
 func Scrub(err error, raw string) error {
-	msg := strings.ReplaceAll(err.Error(), raw, Redact(raw))
-	if u, parseErr := Parse(raw); parseErr == nil {
-		secrets := []string{u.Password}
-		for name, value := range u.Query {
-			if isSecret(name) {
-				secrets = append(secrets, value)
-			}
-		}
-		for _, secret := range secrets {
-			if len(secret) >= 4 { // masking a shorter one would spell it out in the gaps
-				msg = strings.NewReplacer(secret, mask, url.QueryEscape(secret), mask, url.PathEscape(secret), mask).Replace(msg)
-			}
+	msg := err.Error()
+	if parseErr, ok := errors.AsType[*url.Error](err); ok && parseErr.Op == "parse" {
+		// It quotes the piece that it stumbled on, which is often of the password.
+		msg = strings.ReplaceAll(msg, parseErr.Error(), "the URL is malformed; percent-encode its password")
+	}
+	forms := []string{raw, Redact(raw), quoted(raw), Redact(raw)}
+	for _, secret := range secrets(raw) {
+		if len(secret) >= 4 { // masking a shorter one would spell it out in the gaps
+			forms = append(forms, secret, mask, quoted(secret), mask, url.QueryEscape(secret), mask, url.PathEscape(secret), mask)
 		}
 	}
-	return &scrubbed{msg, err}
+	return &scrubbed{strings.NewReplacer(forms...).Replace(msg), err}
+}
+
+// quoted returns s as it looks between the quotation marks of %q.
+func quoted(s string) string {
+	s = strconv.Quote(s)
+	return s[1 : len(s)-1]
+}
+
+// secrets returns what may be a password in raw, as written and as decoded, with
+// the longest first. It makes do with a URL that Parse refuses.
+func secrets(raw string) []string {
+	var found []string
+	add := func(text string) {
+		path, _ := url.PathUnescape(text)
+		query, _ := url.QueryUnescape(text)
+		found = append(found, text, path, query)
+	}
+	_, rest, _ := strings.Cut(raw, "://")
+	if i := strings.LastIndexByte(rest, '@'); i >= 0 {
+		// With no colon, the user name is often the password.
+		add(rest[strings.IndexByte(rest[:i], ':')+1 : i])
+	}
+	_, query, _ := strings.Cut(rest, "?")
+	for parameter := range strings.SplitSeq(query, "&") {
+		if name, value, _ := strings.Cut(parameter, "="); isSecret(name) {
+			add(value)
+		}
+	}
+	slices.SortFunc(found, func(a, b string) int { return len(b) - len(a) })
+	return found
 }
 
 type scrubbed struct {
@@ -70,6 +98,11 @@ func isSecret(parameter string) bool {
 		slices.ContainsFunc([]string{"pass", "pwd", "secret", "token"}, func(word string) bool { return strings.Contains(name, word) })
 }
 
-func (u *URL) hasSecretParameter() bool {
-	return slices.ContainsFunc(slices.Collect(maps.Keys(u.Query)), isSecret)
+func (u *URL) hasSecretBeside(parameter string) bool {
+	for name := range u.Query {
+		if name != parameter && isSecret(name) {
+			return true
+		}
+	}
+	return false
 }

@@ -19,6 +19,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/backendurl/access"
 )
 
 // Open returns a client that has read from the cluster at raw, and the URL's
@@ -52,7 +53,10 @@ func Open(ctx context.Context, raw, defaultPrefix string) (*clientv3.Client, str
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("connected, but etcd did not answer; check the tls parameters, and that it has a leader: %w", err)
 	}
-	return client, prefix, err
+	if err != nil {
+		return nil, "", err
+	}
+	return client, prefix, nil
 }
 
 func configure(u *backendurl.URL) (clientv3.Config, error) {
@@ -66,13 +70,13 @@ func configure(u *backendurl.URL) (clientv3.Config, error) {
 		DialKeepAliveTimeout: 3 * time.Second,
 		DialOptions:          []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnect, MinConnectTimeout: 5 * time.Second})},
 	}
-	if err := u.Allow(backendurl.Common()...); err != nil {
+	if err := u.Allow(access.Parameters()...); err != nil {
 		return cfg, err
 	}
 	var addrErr, passwordErr, tlsErr, pathErr error
 	cfg.Endpoints, addrErr = u.Addrs("2379")
-	cfg.Password, passwordErr = u.Secret(u.Password, "password_file")
-	cfg.TLS, tlsErr = u.TLS(false)
+	cfg.Password, passwordErr = access.Password(u, u.Password, "password_file")
+	cfg.TLS, tlsErr = access.TLS(u, false)
 	if passwordErr == nil && (cfg.Username == "") != (cfg.Password == "") {
 		passwordErr = errors.New("etcd needs both a user name and a password, or neither")
 	}

@@ -2,6 +2,7 @@ package redisconn
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -26,10 +27,16 @@ func Call[T any](ctx context.Context, client redis.UniversalClient, commands fun
 		o.err = ctx.Err()
 	}
 	// A timeout does not make go-redis look for a new master.
-	if cluster, ok := client.(*redis.ClusterClient); ok && o.err != nil && ctx.Err() != context.Canceled {
+	if cluster, ok := client.(*redis.ClusterClient); ok && unanswered(o.err) {
 		cluster.ReloadState(ctx)
 	}
 	return o.value, o.err
+}
+
+// unanswered reports whether err is a failure that no reply of the server's explains.
+func unanswered(err error) bool {
+	_, replied := errors.AsType[redis.Error](err)
+	return err != nil && !replied && !errors.Is(err, context.Canceled)
 }
 
 // Millis rounds a TTL up to what Redis takes.

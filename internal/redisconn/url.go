@@ -14,6 +14,7 @@ import (
 	"github.com/redis/go-redis/v9/maintnotifications"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/backendurl/access"
 )
 
 // Schemes are the URL schemes that Open reads.
@@ -73,8 +74,11 @@ func newSentinelClient(u *backendurl.URL) (redis.UniversalClient, error) {
 		return nil, err
 	}
 	opts.MasterName, opts.SentinelUsername = master, u.Query["sentinel_username"]
-	if opts.SentinelPassword, err = u.Secret(u.Query["sentinel_password"], "sentinel_password_file"); err != nil {
+	if opts.SentinelPassword, err = access.Password(u, u.Query["sentinel_password"], "sentinel_password_file"); err != nil {
 		return nil, err
+	}
+	if opts.SentinelUsername != "" && opts.SentinelPassword == "" {
+		return nil, errors.New("sentinel_username needs sentinel_password or sentinel_password_file")
 	}
 	return redis.NewFailoverClient(opts.Failover()), nil
 }
@@ -89,7 +93,7 @@ func Nodes(u *backendurl.URL) ([]*redis.Client, error) {
 	var clients []*redis.Client
 	for _, addr := range opts.Addrs {
 		node := opts.Simple()
-		node.Addr, node.MaxRetries = addr, -1 // the other nodes stand in for a retry
+		node.Addr, node.MaxRetries = addr, 1 // for when every idle connection has been dropped at once
 		node.MaintNotificationsConfig = noMaintenance()
 		clients = append(clients, redis.NewClient(node))
 	}
@@ -110,13 +114,13 @@ func options(u *backendurl.URL, defaultPort, db string, parameters ...string) (*
 		DisableIdentity:          true,
 		MaintNotificationsConfig: noMaintenance(),
 	}
-	if err := u.Allow(append(backendurl.Common(), parameters...)...); err != nil {
+	if err := u.Allow(append(access.Parameters(), parameters...)...); err != nil {
 		return nil, err
 	}
 	var addrErr, passwordErr, tlsErr, dbErr error
 	opts.Addrs, addrErr = u.Addrs(defaultPort)
-	opts.Password, passwordErr = u.Secret(u.Password, "password_file")
-	opts.TLSConfig, tlsErr = u.TLS(u.Scheme == "rediss")
+	opts.Password, passwordErr = access.Password(u, u.Password, "password_file")
+	opts.TLSConfig, tlsErr = access.TLS(u, u.Scheme == "rediss")
 	if passwordErr == nil && opts.Username != "" && opts.Password == "" {
 		passwordErr = errors.New("the URL has a user name and no password; a password alone is written :password@host")
 	}
@@ -141,10 +145,13 @@ func Reach(ctx context.Context, client redis.UniversalClient, prefix string) err
 		if cluster {
 			return struct{}{}, client.Ping(ctx).Err() // any one node, so that a lost shard stops no start
 		}
-		for _, slotApart := range []string{"a", "b", "c"} {
-			if err := client.Exists(ctx, prefix+slotApart).Err(); redis.HasErrorPrefix(err, "MOVED") {
+		for _, slotApart := range []string{"{a}", "{b}", "{c}"} {
+			switch err := client.Exists(ctx, prefix+slotApart).Err(); {
+			case redis.HasErrorPrefix(err, "MOVED"):
 				return struct{}{}, errors.New("the server is a Redis Cluster node: use redis+cluster://")
-			} else if err != nil && !redis.HasErrorPrefix(err, "NOPERM") { // an ACL may know only the default prefix
+			case redis.HasErrorPrefix(err, "unknown command"):
+				return struct{}{}, errors.New("the server holds no keys; if it is a sentinel, use redis+sentinel://")
+			case err != nil && !redis.HasErrorPrefix(err, "NOPERM"): // an ACL may know only the default prefix
 				return struct{}{}, err
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -94,8 +95,7 @@ func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (lo
 	if err := lockbase.Check(ctx, key, ttl); err != nil {
 		return nil, err
 	}
-	name := l.prefix + key
-	k := &lock{client: l.client, keys: []string{name, l.prefix + redisconn.TagFor(name) + "owner:" + key}, owner: rand.Text()}
+	k := &lock{client: l.client, keys: l.keys(key), owner: rand.Text()}
 	won, err := k.run(ctx, takeScript, redisconn.Millis(ttl))
 	switch {
 	case err != nil:
@@ -104,6 +104,15 @@ func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (lo
 		return nil, locker.ErrHeld
 	}
 	return k, nil
+}
+
+// keys returns the names of a lock's counter and of its owner, in one Cluster slot.
+func (l *Locker) keys(key string) []string {
+	if strings.Contains(key, "}owner:") {
+		key = "=" + key // or it could name another lock's owner
+	}
+	counter := l.prefix + key
+	return []string{counter, l.prefix + redisconn.TagFor(counter) + "owner:" + key}
 }
 
 type lock struct {

@@ -3,7 +3,6 @@ package redsync
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -22,6 +21,7 @@ type ballot struct {
 	mutex *redsync.Mutex
 	value string
 	votes []*vote
+	won   atomic.Bool
 
 	answered atomic.Int32
 	patience time.Duration
@@ -45,75 +45,90 @@ func newBallot(clients []redis.UniversalClient, name string, ttl time.Duration, 
 	return b
 }
 
+// hold reports whether the ballot won. If not, redsync has begun to release it.
+func (b *ballot) hold(ctx context.Context) bool {
+	b.won.Store(b.mutex.TryLockContext(ctx) == nil)
+	return b.won.Load()
+}
+
 func (b *ballot) countAnswer() {
 	if int(b.answered.Add(1)) == quorum(len(b.votes)) {
 		time.AfterFunc(b.patience, func() { close(b.impatient) })
 	}
 }
 
-// A tally is what the servers had said when a ballot was lost.
+// A tally is what the servers have said of a lost ballot.
 type tally struct {
-	answered   int
-	mine       int
-	rival      string // the other value with the most votes
-	rivalVotes int
-	err        error // of one server that failed
+	answered int
+	rival    int   // the most votes that any one other ballot has
+	err      error // of one server that failed
 }
 
-// withdraw counts a lost ballot. Redsync has begun to release it; withdraw waits
-// for the servers that granted it, so that they are free for the next.
-func (b *ballot) withdraw(ctx context.Context) tally {
+func (b *ballot) tally() tally {
 	var t tally
 	rivals := map[string]int{}
 	for _, v := range b.votes {
-		if !isClosed(v.cast) {
-			continue
-		}
-		if v.err != nil {
+		switch {
+		case !isClosed(v.cast):
+		case v.err != nil:
 			t.err = v.err
-			continue
-		}
-		t.answered++
-		if v.holder != b.value {
-			if rivals[v.holder]++; rivals[v.holder] > t.rivalVotes {
-				t.rival, t.rivalVotes = v.holder, rivals[v.holder]
-			}
-			continue
-		}
-		t.mine++
-		select {
-		case <-v.released:
-		case <-ctx.Done():
+		case v.holder == b.value:
+			t.answered++
+		default:
+			t.answered++
+			rivals[v.holder]++
+			t.rival = max(t.rival, rivals[v.holder])
 		}
 	}
 	return t
 }
 
-// Unlock implements locker.Lock.
+// withdraw counts a lost ballot, and returns once the servers that granted it
+// are free for the next.
+func (b *ballot) withdraw(ctx context.Context) tally {
+	need := quorum(len(b.votes))
+	t := b.tally()
+	// Redsync stops at a majority of refusals, but only a majority for one rival
+	// shows a holder. The other answers may complete one.
+	for _, v := range b.votes {
+		if t.answered < need || t.rival >= need {
+			break
+		}
+		select {
+		case <-v.cast:
+		case <-b.impatient:
+		case <-ctx.Done():
+		}
+		t = b.tally()
+	}
+	b.awaitReleases(ctx)
+	return t
+}
+
+func (b *ballot) awaitReleases(ctx context.Context) {
+	for _, v := range b.votes {
+		if isClosed(v.cast) && v.granted() {
+			select {
+			case <-v.released:
+			case <-ctx.Done():
+			}
+		}
+	}
+}
+
+// Unlock implements locker.Lock. It succeeds once a majority is rid of the lock.
 func (b *ballot) Unlock(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	freed, err := b.mutex.UnlockContext(ctx)
-	if freed || failures(err) <= len(b.votes)-quorum(len(b.votes)) {
-		return nil // a majority no longer has it, whether or not this call saw to that
+	if freed, err := b.mutex.UnlockContext(ctx); !freed {
+		return fmt.Errorf("redlock: unlock: no quorum: %w", err)
 	}
-	return fmt.Errorf("redlock: unlock: no quorum: %w", err)
-}
-
-// failures counts the servers in one of redsync's joined errors that did not answer.
-func failures(err error) int {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok {
-		n := 0
-		for _, part := range joined.Unwrap() {
-			n += failures(part)
-		}
-		return n
-	}
-	if _, ok := errors.AsType[*redsync.RedisError](err); ok {
-		return 1
-	}
-	return 0
+	// The others get a moment, in case the caller closes the clients next.
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	b.awaitReleases(ctx)
+	return nil
 }
 
 func isClosed(c <-chan struct{}) bool {

@@ -69,38 +69,43 @@ func quorum(nodes int) int { return nodes/2 + 1 }
 // of the servers answered.
 //
 // Callers who arrive together can each take some servers and none a majority.
-// They all let go and try again, so that one of them wins.
+// They all let go and try again, so that one of them wins. A vote stays split if
+// the holder has lost a server since it won; that is ErrHeld too, after at most
+// twelve tries or half the time to the deadline.
 func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (locker.Lock, error) {
 	if err := lockbase.Check(ctx, key, ttl); err != nil {
 		return nil, err
 	}
-	need, suspect := quorum(len(l.clients)), ""
-	for round := range maxBallots {
+	need, start := quorum(len(l.clients)), time.Now()
+	deadline, hasDeadline := ctx.Deadline()
+	for round := 0; ; round++ {
 		b := newBallot(l.clients, l.prefix+key, ttl, round)
-		if b.mutex.TryLockContext(ctx) == nil {
+		if b.hold(ctx) {
 			return b, nil
 		}
 		t := b.withdraw(ctx)
+		last := round == maxBallots-1 || hasDeadline && time.Since(start) > time.Until(deadline)
 		switch {
+		case t.rival >= need:
+			// Its owner has won or will try again. No smaller share proves as much:
+			// two callers who each gave way to the other's would leave no winner.
+			return nil, locker.ErrHeld
 		case t.answered < need:
 			return nil, fmt.Errorf("redlock: no quorum: %d of %d servers answered: %w",
-				t.answered, len(l.clients), cmp.Or(ctx.Err(), t.err, context.DeadlineExceeded))
-		case t.rivalVotes >= need:
+				t.answered, len(l.clients), cmp.Or(ctx.Err(), t.err, tooSlow(ttl)))
+		case last && t.rival > 0:
 			return nil, locker.ErrHeld
-		case t.rival == "" && t.mine >= need && round > 0:
-			return nil, fmt.Errorf("redlock: the servers answer too slowly for a TTL of %v", ttl)
-		case t.rival != "" && t.rival == suspect && t.rivalVotes+len(l.clients)-t.answered >= need:
-			// A ballot that loses is withdrawn. This one has stayed, so the
-			// servers that are silent hold the rest of its majority.
-			return nil, locker.ErrHeld
+		case last:
+			return nil, fmt.Errorf("redlock: %w", cmp.Or(ctx.Err(), tooSlow(ttl)))
 		}
-		suspect = t.rival
-
 		select {
 		case <-time.After(rand.N(min(firstPause<<round, longestPause))):
 		case <-ctx.Done():
 			return nil, fmt.Errorf("redlock: the vote was still split: %w", ctx.Err())
 		}
 	}
-	return nil, locker.ErrHeld
+}
+
+func tooSlow(ttl time.Duration) error {
+	return fmt.Errorf("the servers answer too slowly for a TTL of %v", ttl)
 }

@@ -1,6 +1,7 @@
 package redsync
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -44,77 +45,78 @@ type vote struct {
 	markReleased sync.Once
 }
 
+// granted may be called once cast is closed.
+func (v *vote) granted() bool { return v.err == nil && v.holder == v.ballot.value }
+
 func (v *vote) Get(ctx context.Context) (pools.Conn, error) {
 	stock, err := goredis.NewPool(v.client).Get(ctx)
 	return &conn{Conn: stock, vote: v, ctx: ctx}, err
 }
 
+func (v *vote) take(ctx context.Context, name string, ttl time.Duration) {
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	v.holder, v.err = takeScript.Run(ctx, v.client, []string{name}, v.ballot.value, redisconn.Millis(ttl)).Text()
+	close(v.cast)
+	if v.err == nil {
+		v.ballot.countAnswer()
+	}
+}
+
+// release returns nil if the server no longer has the ballot, or never had it.
+func (v *vote) release(ctx context.Context, script *pools.Script, keysAndArgs []any) error {
+	defer v.markReleased.Do(func() { close(v.released) })
+	if <-v.cast; v.err == nil && !v.granted() {
+		return nil
+	}
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	stock, err := goredis.NewPool(v.client).Get(ctx)
+	if err == nil {
+		_, err = stock.Eval(script, keysAndArgs...)
+	}
+	return err
+}
+
+func detach(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), commandTimeout)
+}
+
 // A conn replaces the two calls that locking and unlocking make.
 type conn struct {
 	pools.Conn
-	*vote
-	ctx context.Context
+	vote *vote
+	ctx  context.Context
 }
 
-func (c *conn) Get(name string) (string, error) { return c.Conn.Get(name) }
-
-func (c *conn) SetNX(name, value string, ttl time.Duration) (bool, error) {
-	go func() {
-		ctx, cancel := c.detached()
-		defer cancel()
-		c.holder, c.err = takeScript.Run(ctx, c.client, []string{name}, value, redisconn.Millis(ttl)).Text()
-		close(c.cast)
-		if c.err == nil {
-			c.ballot.countAnswer()
-		}
-	}()
+func (c *conn) SetNX(name, _ string, ttl time.Duration) (bool, error) {
+	v := c.vote
+	go v.take(c.ctx, name, ttl)
 	select {
-	case <-c.cast:
-		return c.holder == value, c.err
-	case <-c.ballot.impatient:
-		return false, errSlow
+	case <-v.cast:
+	case <-v.ballot.impatient:
 	case <-c.ctx.Done():
-		return false, c.ctx.Err()
 	}
+	if !isClosed(v.cast) { // an answer counts even if the time is up too
+		return false, cmp.Or(c.ctx.Err(), errSlow)
+	}
+	return v.granted(), v.err
 }
 
-// Eval runs redsync's release script, which answers 1 if it freed the key.
+// Eval runs redsync's release script. It answers 1, for "freed", also where there
+// was nothing to free, so that redsync waits for no more than a majority.
 func (c *conn) Eval(script *pools.Script, keysAndArgs ...any) (any, error) {
-	var freed int64
-	var err error
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		defer c.markReleased.Do(func() { close(c.released) })
-		if <-c.cast; c.err == nil && c.holder != c.ballot.value {
-			return // it was never ours
-		}
-		ctx, cancel := c.detached()
-		defer cancel()
-		var stock pools.Conn
-		if stock, err = goredis.NewPool(c.client).Get(ctx); err == nil {
-			var reply any
-			if reply, err = stock.Eval(script, keysAndArgs...); reply == int64(1) {
-				freed = 1
-			}
-		}
-	}()
+	v := c.vote
+	done := make(chan error, 1)
+	go func() { done <- v.release(c.ctx, script, keysAndArgs) }()
 
-	// A lost ballot does not wait for a server that it has given up on.
-	var gaveUp <-chan struct{}
-	if c.ballot.mutex.Value() == "" {
-		gaveUp = c.ballot.impatient
+	if !v.ballot.won.Load() {
+		return int64(1), nil // withdraw waits, and only for the servers that granted it
 	}
 	select {
-	case <-done:
-		return freed, err
-	case <-gaveUp:
-		return nil, errSlow
+	case err := <-done:
+		return int64(1), err
 	case <-c.ctx.Done():
 		return nil, c.ctx.Err()
 	}
-}
-
-func (c *conn) detached() (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(c.ctx), commandTimeout)
 }
