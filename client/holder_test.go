@@ -68,7 +68,10 @@ func TestTokenIsSavedBeforeUseAndLogoutWins(t *testing.T) {
 			return nil
 		}}))
 		var wg sync.WaitGroup
-		wg.Go(func() { _ = h.Ticket().Adopt(t.Context(), "b") })
+		wg.Go(func() {
+			_ = h.Ticket().Adopt(t.Context(), "b")
+			wantHeld(t, h, "")
+		})
 		synctest.Wait()
 		wantHeld(t, h, "a")
 

@@ -9,9 +9,11 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -89,10 +91,24 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if offered := resp.Header[t.responseHeader]; len(offered) == 1 {
 		_ = ticket.Adopt(req.Context(), offered[0]) // the old token still works, and Save knows its own error
 	}
-	if resp.StatusCode == http.StatusUnauthorized {
+	if resp.StatusCode == http.StatusUnauthorized && t.holder.onUnauthorized != nil {
+		readAhead(resp)
 		ticket.Refused(req.Context())
 	}
 	return resp, nil
+}
+
+// readAhead frees a short response's connection. OnUnauthorized may need it to
+// log in, if Base limits its connections.
+func readAhead(resp *http.Response) {
+	if resp.Body == nil {
+		return
+	}
+	head, _ := io.ReadAll(io.LimitReader(resp.Body, 64<<10)) // the body repeats its error for the caller
+	resp.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(head), resp.Body), resp.Body}
 }
 
 // send puts the token on a copy, because http.Client carries the original's

@@ -3,6 +3,7 @@ package client_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -160,13 +161,20 @@ func TestLoggingInAgainFromTheCallback(t *testing.T) {
 	defer service.close()
 	c := new(http.Client)
 	h := must(client.NewHolder(client.HolderConfig{OnUnauthorized: func(context.Context) { send(t, c, get(service.URL+"/login")) }}))
-	c.Transport = must(client.NewTransport(client.Config{Origin: service.URL, Holder: h}))
+	// With one connection, the login needs the one that the refusal came on.
+	c.Timeout = 30 * time.Second
+	c.Transport = must(client.NewTransport(client.Config{Origin: service.URL, Holder: h, Base: &http.Transport{MaxConnsPerHost: 1}}))
 	send(t, c, get(service.URL+"/login"))
 	service.advance(25 * time.Hour)
-	for _, want := range []int{http.StatusUnauthorized, http.StatusOK} {
-		if got := send(t, c, get(service.URL+"/me")); got != want {
-			t.Errorf("status %d, want %d", got, want)
+	for _, want := range []string{"token_expired", "alice"} {
+		resp, err := c.Get(service.URL + "/me")
+		if err != nil {
+			t.Fatal(err)
 		}
+		if body, err := io.ReadAll(resp.Body); err != nil || !strings.Contains(string(body), want) {
+			t.Errorf("got %q and %v, want %s", body, err, want)
+		}
+		resp.Body.Close()
 	}
 }
 

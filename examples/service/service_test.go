@@ -60,11 +60,11 @@ func TestRoutes(t *testing.T) {
 
 func TestMetrics(t *testing.T) {
 	t.Parallel()
-	s := start(t, nil, "--config", "demo.yaml")
+	s := start(t, settings{"refresh_after": "5m"}, "--config", "demo.yaml")
 	raw := s.login(t, "alice", "")
 	s.want(t, http.StatusUnauthorized, "GET /me", "forged")
 	due := claimsOf(t, raw)
-	due.IssuedAt, due.ExpiresAt = due.IssuedAt.Add(-time.Minute), due.ExpiresAt.Add(-time.Minute)
+	due.IssuedAt, due.ExpiresAt = due.IssuedAt.Add(-6*time.Minute), due.ExpiresAt.Add(-6*time.Minute)
 	s.want(t, http.StatusOK, "GET /me", must(signer.Sign(t.Context(), due)))
 	s.want(t, http.StatusNoContent, "POST /logout", raw)
 
@@ -116,7 +116,7 @@ func TestJWKS(t *testing.T) {
 	if len(set.Keys) != 1 || !set.Keys[0].IsPublic() {
 		t.Fatalf("want one public key, got %d keys", len(set.Keys))
 	}
-	if _, err := must(jose.ParseSigned(s.login(t, "alice", ""), []jose.SignatureAlgorithm{jose.EdDSA})).Verify(set); err != nil {
+	if _, err := must(jose.ParseSignedCompact(s.login(t, "alice", ""), []jose.SignatureAlgorithm{jose.EdDSA})).Verify(set); err != nil {
 		t.Errorf("the published key does not verify a token: %v", err)
 	}
 }

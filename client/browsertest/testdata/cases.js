@@ -259,7 +259,7 @@ export const cases = {
     const { config } = await axios.get("/reply");
     session.setToken(g1);
     equal((await axios.request(config)).data, g1, "token sent");
-    await axios.request({ ...config, baseURL: stranger });
+    equal((await axios.request({ ...config, baseURL: stranger })).data, "", "token sent to another origin");
   },
 
   async "axios drops a token after a logout"() {

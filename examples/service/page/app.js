@@ -46,6 +46,7 @@ async function load() {
   if (answer.refreshed) answer = await askToken();
   if (answer.status === 200) await loadDevices();
   else if (answer.status !== 401) throw new Error(answer.message);
+  else if (!session.loggedIn) showLogin(); // Another tab may have had the 401 first.
 }
 
 function showToken() {
