@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -26,6 +27,10 @@ type localKeys struct {
 	last []material // as last judged, good or bad
 	err  error      // the verdict on last
 
+	// standIn is the Signer's key while the files hold none. A Signer must have
+	// one, and nobody knows this one, so every token is refused.
+	standIn *token.Key
+
 	stop    context.CancelFunc
 	polling sync.WaitGroup
 }
@@ -39,15 +44,21 @@ func newLocalKeys(p *plan, logger *slog.Logger) (*localKeys, error) {
 	if err != nil {
 		return nil, err
 	}
+	standIn, err := token.NewKey(token.KeyConfig{Secret: []byte(rand.Text() + rand.Text())})
+	if err != nil {
+		return nil, err
+	}
 	life, stop := context.WithCancel(context.Background())
-	k := &localKeys{cfg: c, signer: signer, logger: logger, last: p.materials, stop: stop}
+	k := &localKeys{cfg: c, signer: signer, logger: logger, last: p.materials, standIn: standIn, stop: stop}
 	if every := cmp.Or(c.KeyReloadInterval, defaultKeyReload); every != Off && c.hasKeyFiles() {
 		k.polling.Go(func() { k.poll(life, time.Duration(every)) })
 	}
 	return k, nil
 }
 
-func (k *localKeys) Keys() []*token.Key { return k.signer.Keys() }
+func (k *localKeys) Keys() []*token.Key {
+	return slices.DeleteFunc(k.signer.Keys(), func(key *token.Key) bool { return key == k.standIn })
+}
 
 func (k *localKeys) Refresh(context.Context) error {
 	k.mu.Lock()
@@ -93,6 +104,9 @@ func (k *localKeys) use(found []material) {
 	c := k.cfg
 	c.fork()
 	ring := c.buildKeys(found)
+	if ring.signing == nil && len(ring.verifying) == 0 {
+		ring.verifying = []*token.Key{k.standIn}
+	}
 	if k.last, k.err = found, c.history.mistakes; len(c.history.mistakes) == 0 {
 		k.err = k.signer.SetKeys(ring.signing, ring.verifying...)
 	}
@@ -100,5 +114,5 @@ func (k *localKeys) use(found []material) {
 		k.logger.Warn("slideauth: cannot reload the keys; the old ones stay in use", "error", k.err)
 		return
 	}
-	k.logger.Info("slideauth: reloaded the keys", "keys", fmt.Sprint(k.signer.Keys()))
+	k.logger.Info("slideauth: reloaded the keys", "keys", fmt.Sprint(k.Keys()))
 }

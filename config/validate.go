@@ -197,13 +197,14 @@ func (p *plan) checkSigner() {
 		p.wrong(given[0], "holds no key", keySettings...)
 	}
 	probe := token.Claims{Subject: "probe", ExpiresAt: time.Unix(1, 0)}
-	for setting, format := range map[string]token.Format{
-		"issuer": {Issuer: c.Issuer}, "audience": {Audience: c.Audience}, "subject_claim": {SubjectClaim: c.SubjectClaim},
-	} {
+	checkFormat := func(setting string, format token.Format) {
 		if _, err := format.Marshal(probe); err != nil {
 			p.wrong(setting, err.Error())
 		}
 	}
+	checkFormat("issuer", token.Format{Issuer: c.Issuer})
+	checkFormat("audience", token.Format{Audience: c.Audience})
+	checkFormat("subject_claim", token.Format{SubjectClaim: c.SubjectClaim})
 }
 
 func (p *plan) checkBackends() {
