@@ -13,4 +13,6 @@
 //
 // A verdict on timing rests on timestamps taken around the calls. A case that
 // misses its window on a busy machine is run again with a wider one.
+//
+// Package examples/custombackend is a whole backend with its test.
 package conformance

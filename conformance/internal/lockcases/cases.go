@@ -21,8 +21,12 @@ func Cases(b *backend.Backend[locker.Handle]) []suite.Case {
 	c := checks{b}
 	cases := []suite.Case{{
 		Name: "HeldForEveryHandle", Check: c.heldForEveryHandle,
-		Rule: "A taken key is ErrHeld, at once, for every handle, the holder's included.",
+		Rule: "A taken key is ErrHeld for every handle, the holder's included.",
 		Why:  "Each instance, or each request of one instance, would sign its own token.",
+	}, {
+		Name: "NoWaiting", Check: c.noWaiting,
+		Rule: "TryLock never waits for a holder, so losing takes about as long as winning.",
+		Why:  "Each loser's request would run into the backend timeout, and the lock would count as down.",
 	}, {
 		Name: "OneWinner", Check: c.oneWinner,
 		Rule: "Of the callers who ask for a free key at once, exactly one wins and the others get ErrHeld.",

@@ -24,6 +24,26 @@ func (c checks) heldForEveryHandle(ctx context.Context) error {
 	return lose(ctx, c.Handle(0), key, "a key that its own handle holds")
 }
 
+// noWaiting needs only one quick loss, which a busy machine delays but does not prevent.
+func (c checks) noWaiting(ctx context.Context) error {
+	start := time.Now()
+	key, _, err := winNew(ctx, c.Handle(0), backend.Long)
+	if err != nil {
+		return err
+	}
+	winning := suite.Since(start)
+	return suite.Eventually(ctx, func() error {
+		start := time.Now()
+		if err := lose(ctx, c.Handle(1), key, "a held key"); err != nil {
+			return err
+		}
+		if losing := suite.Since(start); losing > 4*winning+200*time.Millisecond {
+			return fmt.Errorf("losing still took %v, and winning took %v", losing, winning)
+		}
+		return nil
+	})
+}
+
 func (c checks) oneWinner(ctx context.Context) error {
 	const bursts, callers = 10, 16
 	for range bursts {

@@ -112,7 +112,7 @@ func (c checks) neverFallsBack(present func(token.Claims) token.Claims) error {
 
 // An answer is what a policy said about a token at an age.
 type answer struct {
-	claims token.Claims
+	claims *token.Claims
 	age    time.Duration
 	due    bool
 }
@@ -121,7 +121,7 @@ func survey(p policy.RefreshPolicy) []answer {
 	var answers []answer
 	for _, claims := range samples() {
 		for _, age := range ages(lifeOf(claims)) {
-			answers = append(answers, answer{claims, age, p.Due(claims, claims.IssuedAt.Add(age))})
+			answers = append(answers, answer{&claims, age, p.Due(claims, claims.IssuedAt.Add(age))})
 		}
 	}
 	return answers
@@ -130,8 +130,8 @@ func survey(p policy.RefreshPolicy) []answer {
 // repeats asks the questions again, last first.
 func repeats(p policy.RefreshPolicy, answers []answer, when string) error {
 	for _, a := range slices.Backward(answers) {
-		if p.Due(a.claims, a.claims.IssuedAt.Add(a.age)) != a.due {
-			return fmt.Errorf("%v into a life of %v, Due was %t, and then %t %s", a.age, lifeOf(a.claims), a.due, !a.due, when)
+		if p.Due(*a.claims, a.claims.IssuedAt.Add(a.age)) != a.due {
+			return fmt.Errorf("%v into a life of %v, Due was %t, and then %t %s", a.age, lifeOf(*a.claims), a.due, !a.due, when)
 		}
 	}
 	return nil

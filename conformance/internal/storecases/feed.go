@@ -125,39 +125,33 @@ func (c checks) revokeWithinLoad(ctx context.Context) error {
 		return err
 	}
 	const most = 8
-	results, started, loading := make(chan error, most), 0, true
-	var mu sync.Mutex
+	held, released := make(chan session.Batch), make(chan struct{}, most)
+	loading, loadingEnded := context.WithTimeout(ctx, suite.Patience)
+	defer loadingEnded()
 	f := l.follower(c.Handle(1))
 	f.during = func(b session.Batch) {
-		mu.Lock()
-		defer mu.Unlock()
-		if !loading {
-			return
+		select {
+		case held <- b:
+			// A store may make its writers wait for deliver, so this cannot wait for ever.
+			suite.Await(released, time.Second)
+		case <-loading.Done():
 		}
-		started++
-		loading = !b.Current && started < most
-		// A store may make its writers wait for deliver, so this cannot wait for ever.
-		suite.Within(time.Second, func() error { //nolint:errcheck // the result is in the channel
-			results <- suite.Guard(func() error { return l.revokeOne(ctx, c.Handle(0)) })
-			return nil
-		})
 	}
 	defer f.start(ctx)()
-	if err := f.ready(ctx); err != nil {
-		return err
-	}
-	for finished := 0; ; {
-		if err := <-results; err != nil {
-			return err
-		}
-		finished++
-		mu.Lock()
-		last := !loading && finished == started
-		mu.Unlock()
-		if last {
-			return f.receives(ctx, l.all()...)
+	for n := 1; loading.Err() == nil; n++ {
+		select {
+		case b := <-held:
+			if err := l.revokeOne(ctx, c.Handle(0)); err != nil {
+				return err
+			}
+			if b.Current || n == most {
+				loadingEnded()
+			}
+			released <- struct{}{}
+		case <-loading.Done():
 		}
 	}
+	return f.receives(ctx, l.all()...)
 }
 
 // revokeBesideLoads starts one Watch after another under a stream of revocations.
@@ -168,11 +162,17 @@ func (c checks) revokeBesideLoads(ctx context.Context) error {
 		f := l.follower(c.Handle(i))
 		followers = append(followers, f)
 		defer f.start(ctx)()
-		for n := 0; n < 40 && (n < 3 || len(f.deliveries()) < 2); n++ {
-			if err := l.revokeOne(ctx, c.Handle(i+1)); err != nil {
-				return err
+		// The writers are out of step, so that no gap of a round trip goes without a write.
+		if err := suite.Together(3, func(writer int) error {
+			for n := 0; n < 15 && (n < 3 || len(f.deliveries()) < 2); n++ {
+				suite.Sleep(ctx, time.Duration(1+writer)*150*time.Microsecond)
+				if err := l.revokeOne(ctx, c.Handle(i+1+writer)); err != nil {
+					return err
+				}
 			}
-			suite.Sleep(ctx, 100*time.Microsecond)
+			return nil
+		}); err != nil {
+			return err
 		}
 	}
 	return suite.Together(len(followers), func(i int) error { return followers[i].receives(ctx, l.all()...) })
@@ -180,6 +180,10 @@ func (c checks) revokeBesideLoads(ctx context.Context) error {
 
 func (c checks) watchResume(ctx context.Context) error {
 	l, s := newLedger(), c.Handle(1)
+	// No later round replaces these, so only the load can bring them.
+	if err := suite.Together(writers, func(i int) error { return l.revokeOne(ctx, c.Handle(i)) }); err != nil {
+		return err
+	}
 	if err := l.revokeMix(ctx, c.Handle(0), 0); err != nil {
 		return err
 	}
@@ -263,11 +267,11 @@ func (c checks) watchBacklog(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := slow.receives(ctx, l.all()...); err != nil {
-		return fmt.Errorf("with a slow receiver, %w", err)
-	}
 	if err := loaded(ctx, c.Handle(2), l.mark, l.all()...); err != nil {
 		return fmt.Errorf("in a new Watch, %w", err)
+	}
+	if err := slow.receives(ctx, l.all()...); err != nil {
+		return fmt.Errorf("with a slow receiver, %w", err)
 	}
 	if _, last := firstAndLastCursor(before); last >= 0 {
 		if err := resumes(ctx, l, c.Handle(1), before[:last+1]); err != nil {
