@@ -166,7 +166,7 @@ func TestCluster(t *testing.T) {
 	cluster := testservers.RedisCluster(t)
 	cluster.RequireFaults(t)
 	t.Run("RecordsSpread", func(t *testing.T) { recordsSpread(t, cluster) })
-	t.Run("DocumentedACL", func(t *testing.T) { documentedACL(t, cluster, "", "+cluster|slots +command") })
+	t.Run("DocumentedACL", func(t *testing.T) { documentedACL(t, cluster, "", "+cluster|slots +cluster|shards +command") })
 }
 
 func recordsSpread(t *testing.T, cluster *testservers.Deployment) {
