@@ -1,0 +1,74 @@
+// Package scratch opens a backend under a key prefix of its own, so that a trial
+// on a live deployment touches nobody's session.
+package scratch
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/session"
+)
+
+// A Space is one random prefix. It goes after the URL's own prefix, or the
+// backend's default, so that a user who may write only there can still use it.
+type Space struct {
+	name    string
+	timeout time.Duration
+}
+
+// New returns a Space whose name starts with purpose, and whose backends get
+// timeout to open.
+func New(purpose string, timeout time.Duration) Space {
+	return Space{purpose + "-" + strings.ToLower(rand.Text()[:10]), timeout}
+}
+
+// Lock opens a new connection to the lock at raw.
+func (s Space) Lock(ctx context.Context, raw string) (locker.Handle, error) {
+	return open(ctx, s, raw, locker.Open, "slideauth", "lock")
+}
+
+// Store opens a new connection to the store at raw.
+func (s Space) Store(ctx context.Context, raw string) (session.Handle, error) {
+	return open(ctx, s, raw, session.Open, "slideauth")
+}
+
+func open[H any](ctx context.Context, s Space, raw string, opener func(context.Context, string) (H, error), defaultPath ...string) (H, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	moved := s.move(raw, defaultPath)
+	handle, err := opener(ctx, moved)
+	if err != nil { // name the URL as the user wrote it
+		err = errors.New(strings.ReplaceAll(err.Error(), backendurl.Redact(moved), backendurl.Redact(raw)))
+	}
+	return handle, err
+}
+
+// move returns raw with the Space added to its prefix.
+func (s Space) move(raw string, defaultPath []string) string {
+	u, err := backendurl.Parse(raw)
+	if err != nil {
+		return raw // opening it says what is wrong
+	}
+	separator := ":"
+	if u.Scheme == "etcd" {
+		separator = "/"
+	}
+	prefix := u.Query["prefix"]
+	if prefix == "" {
+		prefix = strings.Join(slices.Concat(defaultPath, []string{""}), separator)
+	}
+	query := url.Values{}
+	for name, value := range u.Query {
+		query.Set(name, value)
+	}
+	query.Set("prefix", prefix+s.name+separator)
+	address, _, _ := strings.Cut(strings.TrimSpace(raw), "?")
+	return address + "?" + query.Encode()
+}
