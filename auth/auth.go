@@ -27,6 +27,11 @@ type Authenticator struct {
 	lock      *breaker
 	exchanges exchanges
 	streams   streams
+	outages   outageLog
+
+	hooksRunning atomic.Int64
+	// failureLogged is when a failed refresh last was, in Unix minutes.
+	failureLogged atomic.Int64
 
 	// These are nil without a store.
 	store   *breaker
@@ -57,6 +62,7 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 	}
 	a := &Authenticator{cfg: cfg.withDefaults()}
 	a.started = a.cfg.Now()
+	a.outages = outageLog{logger: a.cfg.Logger, states: map[Backend]outageState{}}
 	a.life, a.endLife = context.WithCancel(context.Background())
 
 	if a.cfg.Locker == nil {
@@ -69,6 +75,10 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 	a.lock = a.newBreaker(BackendLock, a.probeLock)
 
 	if a.cfg.Store != nil {
+		if cfg.Policy == nil && a.cfg.Grace+a.cfg.Leeway >= a.cfg.RefreshAfter {
+			a.cfg.Logger.Warn("slideauth: grace + leeway is not less than refresh_after, so a stolen token goes unnoticed while its session is busy",
+				"grace", a.cfg.Grace, "leeway", a.cfg.Leeway, "refresh_after", a.cfg.RefreshAfter)
+		}
 		a.store = a.newBreaker(BackendStore, a.probeStore)
 		a.revoked = revoked.NewSet()
 		a.reports = a.newReporter()
@@ -108,6 +118,7 @@ func (a *Authenticator) tidy() {
 		case <-tick.C:
 		}
 		now := a.cfg.Now()
+		a.outages.logRecoveries()
 		a.exchanges.sweep(now)
 		a.streams.sweep(a.streamVerdict)
 		if a.revoked != nil {

@@ -17,6 +17,8 @@ const (
 	// failuresToTrip is how many calls in a row must fail before requests stop waiting.
 	failuresToTrip = 3
 	probeInterval  = 500 * time.Millisecond
+	// probesAtOnce use random keys, so that one lost shard seldom fails them all.
+	probesAtOnce = 3
 	// probeName is the subject and the key prefix of a probe's short-lived write.
 	probeName = "slideauth-probe"
 )
@@ -29,8 +31,9 @@ type breaker struct {
 	tripped chan struct{}
 	down    atomic.Bool
 
-	mu       sync.Mutex
-	failures int
+	mu          sync.Mutex
+	failures    int
+	lastSuccess time.Time
 }
 
 func (a *Authenticator) newBreaker(backend Backend, probe func(context.Context)) *breaker {
@@ -42,14 +45,25 @@ func (a *Authenticator) newBreaker(backend Backend, probe func(context.Context))
 				return
 			case <-b.tripped:
 			}
-			for a.sleep(probeInterval) && b.down.Load() {
-				ctx, cancel := context.WithTimeout(a.life, a.cfg.BackendTimeout)
-				probe(ctx)
-				cancel()
+			for b.down.Load() {
+				b.probe(probe)
+				if b.down.Load() && !a.sleep(probeInterval) {
+					return
+				}
 			}
 		}
 	})
 	return b
+}
+
+func (b *breaker) probe(probe func(context.Context)) {
+	ctx, cancel := context.WithTimeout(b.a.life, b.a.cfg.BackendTimeout)
+	defer cancel()
+	var probes sync.WaitGroup
+	for range probesAtOnce {
+		probes.Go(func() { probe(ctx) })
+	}
+	probes.Wait()
 }
 
 // The probes write, because a read-only backend is down too.
@@ -59,7 +73,7 @@ func (a *Authenticator) probeLock(ctx context.Context) {
 }
 
 func (a *Authenticator) probeStore(ctx context.Context) {
-	id := rand.Text() // in the subject too, so that one lost shard does not fail every probe
+	id := rand.Text()
 	_, _ = call(ctx, a.store, func(ctx context.Context) (session.State, error) {
 		return a.cfg.Store.Raise(ctx, session.Record{Subject: probeName + ":" + id, ID: id}, time.Second)
 	})
@@ -71,9 +85,10 @@ func (b *breaker) record(err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock() // held while announcing, so that the lines come in order
 	if b.failures++; err == nil {
-		b.failures = 0
+		b.failures, b.lastSuccess = 0, time.Now()
 	}
-	down := b.failures >= failuresToTrip
+	// A backend that still answers some calls, as with one shard lost, stays in use.
+	down := b.failures >= failuresToTrip && time.Since(b.lastSuccess) >= probeInterval
 	if b.down.Swap(down) == down {
 		return
 	}
@@ -94,10 +109,20 @@ func call[T any](ctx context.Context, b *breaker, fn func(context.Context) (T, e
 	if errors.Is(err, locker.ErrHeld) {
 		failure = nil
 	}
-	if err == nil || !errors.Is(ctx.Err(), context.Canceled) { // a caller who left says nothing of the backend
-		b.record(failure)
-		b.a.emit(ctx, Event{Kind: EventBackendCall, Backend: b.backend, Duration: time.Since(start), Err: failure})
+	if failure != nil && errors.Is(ctx.Err(), context.Canceled) {
+		return v, err // a caller who left says nothing of the backend
 	}
+	took, allowed := time.Since(start), b.a.cfg.BackendTimeout
+	deadline, hasDeadline := ctx.Deadline()
+	switch {
+	case failure == nil && took > allowed:
+		// That is in time for a login, and no sign that requests can wait again.
+	case failure != nil && hasDeadline && took >= deadline.Sub(start) && deadline.Sub(start) < allowed/2:
+		// The backend was not given a fair share of the time.
+	default:
+		b.record(failure)
+	}
+	b.a.emit(ctx, Event{Kind: EventBackendCall, Backend: b.backend, Duration: took, Err: failure})
 	return v, err
 }
 
@@ -132,39 +157,4 @@ func (a *Authenticator) tryLock(ctx context.Context, key string, ttl time.Durati
 	return call(ctx, a.lock, func(ctx context.Context) (locker.Lock, error) {
 		return a.cfg.Locker.TryLock(ctx, key, ttl)
 	})
-}
-
-// Health is an Authenticator's view of its backends.
-type Health struct {
-	// Ready is false if requests would fail: the feed has been silent past
-	// MaxStaleness, or the Authenticator is closed. Use it for a readiness probe.
-	// A backend that is down leaves it true, because valid tokens still pass.
-	Ready bool
-	// Down lists the backends that are failing.
-	Down []Backend
-	// FeedAge is the time since the revocation feed was last known to be up to
-	// date. It stays under about a second, and is 0 without a store.
-	FeedAge time.Duration
-	// Revocations is how many are held in memory.
-	Revocations int
-}
-
-// Health makes no backend call.
-func (a *Authenticator) Health() Health {
-	h := Health{Ready: a.life.Err() == nil}
-	if a.lock.down.Load() {
-		h.Down = append(h.Down, BackendLock)
-	}
-	if a.store == nil {
-		return h
-	}
-	if a.store.down.Load() {
-		h.Down = append(h.Down, BackendStore)
-	}
-	if a.feedDown.Load() {
-		h.Down = append(h.Down, BackendFeed)
-	}
-	h.FeedAge, h.Revocations = a.feedAge(a.cfg.Now()), a.revoked.Len()
-	h.Ready = h.Ready && (a.cfg.MaxStaleness == 0 || h.FeedAge <= a.cfg.MaxStaleness)
-	return h
 }

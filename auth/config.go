@@ -29,7 +29,8 @@ type Config struct {
 	// TTL is a token's life. The default is 24 hours.
 	TTL time.Duration
 	// RefreshAfter is the age past which a token is due. It is less than TTL,
-	// and the default is 2 hours.
+	// and the default is 2 hours. A token that would expire first, from another
+	// issuer or an earlier TTL, is due halfway through its life.
 	RefreshAfter time.Duration
 	// Policy decides when a token is due, in place of RefreshAfter.
 	Policy policy.RefreshPolicy
@@ -143,7 +144,7 @@ func (c Config) withDefaults() Config {
 	c.OnReuse = cmp.Or(c.OnReuse, ReuseRevoke)
 	c.RevocationTTL = cmp.Or(c.RevocationTTL, c.TTL+c.Leeway)
 	if c.Policy == nil {
-		c.Policy = policy.OlderThan(c.RefreshAfter)
+		c.Policy = defaultPolicy{c.RefreshAfter, c.MaxLifetime}
 	}
 	if c.Logger == nil {
 		c.Logger = slog.Default()

@@ -83,15 +83,3 @@ func (a *Authenticator) emitFor(ctx context.Context, kind EventKind, c *token.Cl
 		a.emit(ctx, Event{Kind: kind, Subject: c.Subject, SessionID: c.SessionID, Generation: c.Generation, Err: err})
 	}
 }
-
-// announce reports that a backend has failed with err or, if that is nil, recovered.
-func (a *Authenticator) announce(backend Backend, err error) {
-	kind := EventBackendUp
-	if err != nil {
-		kind = EventBackendDown
-		a.cfg.Logger.Warn("slideauth: backend is down", "backend", backend, "error", err)
-	} else {
-		a.cfg.Logger.Info("slideauth: backend is up again", "backend", backend)
-	}
-	a.emit(a.life, Event{Kind: kind, Backend: backend, Err: err})
-}

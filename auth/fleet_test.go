@@ -264,6 +264,7 @@ type faultyStore struct {
 	fault              // of Raise and List
 	revoking     fault // of Revoke
 	feedIsSilent atomic.Bool
+	lostShard    atomic.Pointer[func(subject string) bool]
 
 	now     func() time.Time
 	inner   atomic.Pointer[storememory.Store]
@@ -289,6 +290,9 @@ func (s *faultyStore) close() { _ = s.inner.Load().Close() }
 func (s *faultyStore) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
 	if err := s.enter(ctx); err != nil {
 		return session.State{}, err
+	}
+	if lost := s.lostShard.Load(); lost != nil && (*lost)(r.Subject) {
+		return session.State{}, hang(ctx)
 	}
 	return s.inner.Load().Raise(ctx, r, ttl)
 }

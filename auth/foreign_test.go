@@ -111,3 +111,25 @@ func TestNotBeforeHasLeeway(t *testing.T) {
 		a.passes(theirs)
 	})
 }
+
+func TestTokenThatWouldExpireBeforeItCameDue(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start()
+		theirs := f.foreign(jwt.MapClaims{"sub": "ana", "iat": time.Now().Unix(), "exp": time.Now().Add(time.Minute).Unix()})
+		underAnEarlierTTL := f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Minute, time.Second }).login("ana")
+		time.Sleep(30 * time.Second)
+		a.passes(theirs)
+		a.passes(underAnEarlierTTL)
+		time.Sleep(time.Millisecond)
+		a.refreshes(theirs)
+		a.refreshes(underAnEarlierTTL)
+
+		brief := f.start(func(c *auth.Config) { c.MaxLifetime = time.Minute })
+		last := brief.login("ana")
+		time.Sleep(50 * time.Second)
+		calls := f.store.calls.Load()
+		if brief.passes(last); f.store.calls.Load() != calls {
+			f.Error("a session's last token came due early")
+		}
+	})
+}

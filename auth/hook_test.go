@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -174,5 +175,32 @@ func TestPanickingEventHandlerBreaksNoRequest(t *testing.T) {
 		a := f.start(withoutStore, func(c *auth.Config) { c.OnEvent = func(context.Context, auth.Event) { panic("oops") } })
 		a.passes(a.login("ana"))
 		f.wantLogged("OnEvent panicked", 2)
+	})
+}
+
+func TestStuckHookIsBounded(t *testing.T) {
+	const limit = 4096
+	inFleet(t, func(f *fleet) {
+		var running atomic.Int64
+		release := make(chan struct{})
+		a := f.start(withoutStore, withHook(func(_ context.Context, c token.Claims) (token.Custom, error) {
+			running.Add(1)
+			<-release
+			return c.Custom, nil
+		}), func(c *auth.Config) { c.HookTimeout = time.Millisecond })
+		tokens := make([]auth.Issued, limit+10)
+		for i := range tokens {
+			tokens[i] = a.login("ana")
+		}
+		time.Sleep(due)
+		for _, t := range tokens {
+			f.burst(1, t, a)
+		}
+		if close(release); running.Load() != limit {
+			f.Errorf("%d hooks are running", running.Load())
+		}
+		f.wantLogged("refresh failed", 1)
+		time.Sleep(cooldown)
+		a.refreshes(tokens[0])
 	})
 }

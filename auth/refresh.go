@@ -12,6 +12,11 @@ import (
 	"github.com/slideauth/slideauth/token"
 )
 
+// maxHooksRunning bounds the goroutines that a stuck hook or signer can pile up.
+const maxHooksRunning = 4096
+
+var errHooksStuck = errors.New("too many earlier refreshes have not returned; the hook or the signer may ignore its context")
+
 // A refresh is the work of the one request that asks the backends about a due token.
 type refresh struct {
 	a       *Authenticator
@@ -50,6 +55,7 @@ func (r *refresh) judge(ctx context.Context) (proceed bool, refusal error) {
 	state, err := a.raise(storeCtx, record, r.now)
 	done()
 	if err != nil {
+		r.standFor(a.memory() / 2)
 		return false, nil
 	}
 	if c.Foreign() {
@@ -128,7 +134,10 @@ func (r *refresh) giveUp(ctx context.Context, lock locker.Lock, cause error) (re
 			_ = r.endSession(ctx) // if this fails, the hook denies the next winner too
 		}
 	case ctx.Err() == nil:
-		a.cfg.Logger.WarnContext(ctx, "slideauth: refresh failed; the old token stays", "session", r.current.SessionID, "error", cause)
+		if minute := time.Now().Unix() / 60; a.failureLogged.Swap(minute) != minute {
+			a.cfg.Logger.WarnContext(ctx, "slideauth: refresh failed, and the old token stays; this is logged once a minute",
+				"session", r.current.SessionID, "error", cause)
+		}
 		r.standFor(a.memory() / 2)
 	}
 	if r.budget > 0 {
@@ -146,6 +155,10 @@ func (r *refresh) sign(ctx context.Context) (Issued, error) {
 	ctx, cancel := context.WithTimeout(ctx, a.cfg.HookTimeout)
 	defer cancel()
 	return bounded(ctx, func(ctx context.Context) (_ Issued, err error) {
+		defer a.hooksRunning.Add(-1)
+		if a.hooksRunning.Add(1) > maxHooksRunning {
+			return Issued{}, errHooksStuck
+		}
 		if a.cfg.OnRefresh != nil {
 			if next.Custom, err = a.cfg.OnRefresh(ctx, current); err != nil {
 				return Issued{}, fmt.Errorf("refresh hook: %w", err)

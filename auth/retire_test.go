@@ -158,3 +158,21 @@ func TestReportQueueIsBounded(t *testing.T) {
 		f.wantEvents(auth.EventReportDropped, beyond)
 	})
 }
+
+func TestGraceThatOutlastsARefreshIsWarnedOf(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		f.start()
+		f.wantLogged("goes unnoticed", 0)
+		f.start(func(c *auth.Config) { c.RefreshAfter = time.Minute })
+		f.wantLogged("goes unnoticed", 1)
+	})
+}
+
+func TestRememberedPassEndsWithinTheGrace(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start(func(c *auth.Config) { c.Grace, c.Leeway = time.Second, auth.NoLeeway })
+		old, _ := retire(a)
+		time.Sleep(time.Second)
+		a.refuses(old, auth.ErrReused)
+	})
+}

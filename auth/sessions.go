@@ -33,8 +33,9 @@ func (a *Authenticator) LogoutEverywhere(ctx context.Context, c token.Claims) er
 }
 
 // RevokeSession is Logout for a session that is known by its id, as on a page
-// of devices. It ends the session only if it is the subject's, so the id can
-// come straight from a request. An unknown id is no error.
+// of devices. It ends the session only if it is the subject's. It stores a
+// revocation even for an unknown id, whose record the store may have lost, so
+// check an id from a request against Sessions first, as the adapters do.
 func (a *Authenticator) RevokeSession(ctx context.Context, subject, id string) error {
 	return a.revokeSession(ctx, subject, id, token.Claims{})
 }

@@ -35,6 +35,26 @@ func TestLogoutEndsEveryTokenOfOneSession(t *testing.T) {
 	})
 }
 
+func TestNoTokenOutlivesASlowLogout(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		behind, ahead := f.start(), f.start(withSkew(leeway))
+		first := behind.login("ana")
+		time.Sleep(due)
+		f.store.revoking.set(delay(1900 * time.Millisecond))
+		logout := make(chan error)
+		go func() { logout <- behind.Logout(f.Context(), first.Claims) }()
+		time.Sleep(1500 * time.Millisecond)
+		last := ahead.refreshes(first)
+		f.must(<-logout)
+
+		// By a still slower clock, the store has to keep the revocation longer.
+		time.Sleep(time.Until(last.Claims.ExpiresAt) - time.Millisecond)
+		behind.refuses(last, auth.ErrRevoked)
+		time.Sleep(leeway)
+		f.start(withSkew(-leeway)).refuses(last, auth.ErrRevoked)
+	})
+}
+
 func TestLogoutOutlivesItsClient(t *testing.T) {
 	inFleet(t, func(f *fleet) {
 		a := f.start()

@@ -1,8 +1,8 @@
 // Package policy decides when a valid token is due for a refresh.
 //
-// An authenticator uses [OlderThan] unless it is given another policy. With a
-// session store, a token that has been replaced is only noticed once it is due,
-// so a later threshold also means later theft detection.
+// An authenticator goes by age, as [OlderThan] does, unless it is given a
+// policy. With a session store, a token that has been replaced is only noticed
+// once it is due, so a later threshold also means later theft detection.
 package policy
 
 import (

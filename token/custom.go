@@ -91,6 +91,15 @@ func (c Custom) Without(name string) Custom {
 // MarshalJSON returns the claims as a JSON object.
 func (c Custom) MarshalJSON() ([]byte, error) { return []byte("{" + c.members + "}"), nil }
 
+// UnmarshalJSON reads a JSON object, under the rules of NewCustom.
+func (c *Custom) UnmarshalJSON(data []byte) error {
+	read, err := NewCustom(json.RawMessage(data))
+	if err == nil {
+		*c = read
+	}
+	return err
+}
+
 func (c Custom) split() []jsonobj.Member {
 	members, _ := jsonobj.Split(nil, []byte("{"+c.members+"}")) // valid by construction
 	return members

@@ -93,6 +93,10 @@ func TestCustomEditing(t *testing.T) {
 	if got := string(must(json.Marshal([]token.Custom{first, edited, {}}))); got != `[{"a":9007199254740993,"b":2,"c":3},{"a":9007199254740993,"b":["x"]},{}]` {
 		t.Errorf("got %s", got)
 	}
+	var read token.Custom
+	if err := json.Unmarshal(must(json.Marshal(edited)), &read); read != edited || json.Unmarshal([]byte(`{"exp":1}`), &read) == nil {
+		t.Errorf("read back as %v, %v; or a reserved name was taken", read, err)
+	}
 	if got := must(token.CustomAs[map[string]any](token.Claims{Custom: edited}))["a"]; got != json.Number("9007199254740993") {
 		t.Errorf("a = %#v", got)
 	}

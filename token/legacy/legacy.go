@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -88,7 +89,7 @@ func (s *Signer) Sign(ctx context.Context, c token.Claims) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	signed := header + "." + compact.Encode(payload)
+	signed := header + "." + compact.Encode(withStringAccount(payload, c.Subject))
 	signature, err := jwt.SigningMethodHS256.Sign(signed, s.key(c.Subject))
 	if err != nil {
 		return "", err
@@ -98,6 +99,18 @@ func (s *Signer) Sign(ctx context.Context, c token.Claims) (string, error) {
 		return "", fmt.Errorf("%w: %d bytes, and the limit is %d", token.ErrTooLarge, len(raw), token.MaxSize)
 	}
 	return raw, nil
+}
+
+// withStringAccount quotes an account that another issuer wrote as a number.
+func withStringAccount(payload []byte, account string) []byte {
+	members, _ := jsonobj.Split(nil, payload) // valid by construction
+	texts := make([]string, len(members))
+	for i, m := range members {
+		if texts[i] = m.Text; m.Name == format.SubjectClaim {
+			texts[i] = jsonobj.Quote(m.Name) + ":" + jsonobj.Quote(account)
+		}
+	}
+	return []byte("{" + strings.Join(texts, ",") + "}")
 }
 
 // Verify implements token.TokenSigner.

@@ -88,6 +88,14 @@ func TestIssuedTokensAreInTheJavaFormat(t *testing.T) {
 	}
 }
 
+func TestNumericAccountIsIssuedAsAString(t *testing.T) {
+	c := must(token.Format{SubjectClaim: "account"}.Unmarshal([]byte(`{"account":42,"iat":100,"exp":200}`)))
+	signer := must(legacy.NewSigner(legacy.Config{Secret: []byte("test-secret"), Issue: true}))
+	if got, err := signer.Verify(t.Context(), must(signer.Sign(t.Context(), c)), c.IssuedAt); got.Subject != "42" {
+		t.Errorf("subject = %q, %v", got.Subject, err)
+	}
+}
+
 func TestBadLegacyTokensAreRefused(t *testing.T) {
 	const secret = "test-secret"
 	signer := must(legacy.NewSigner(legacy.Config{Secret: []byte(secret), Current: strictSigner()}))
