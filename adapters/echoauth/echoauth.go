@@ -150,8 +150,8 @@ func (m *Middleware) LogoutEverywhere(c *echo.Context) error {
 	return m.rules.LogoutEverywhere(c.Request().Context(), httprules.StdHeader(c.Response()))
 }
 
-// RevokeSession ends the session with that id if it belongs to the request's
-// subject. For the request's own session it is Logout.
+// RevokeSession ends the session with that id if Sessions lists it, and otherwise
+// does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c *echo.Context, id string) error {
 	return m.rules.RevokeSession(c.Request().Context(), httprules.StdHeader(c.Response()), id)
 }

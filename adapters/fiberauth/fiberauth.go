@@ -149,8 +149,8 @@ func (m *Middleware) LogoutEverywhere(c fiber.Ctx) error {
 	return m.rules.LogoutEverywhere(c.Context(), headerOf(c))
 }
 
-// RevokeSession ends the session with that id if it belongs to the request's
-// subject. For the request's own session it is Logout.
+// RevokeSession ends the session with that id if Sessions lists it, and otherwise
+// does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c fiber.Ctx, id string) error {
 	return m.rules.RevokeSession(c.Context(), headerOf(c), id)
 }

@@ -141,8 +141,8 @@ func (m *Middleware) LogoutEverywhere(c *gin.Context) error {
 	return m.rules.LogoutEverywhere(c.Request.Context(), httprules.StdHeader(c.Writer))
 }
 
-// RevokeSession ends the session with that id if it belongs to the request's
-// subject. For the request's own session it is Logout.
+// RevokeSession ends the session with that id if Sessions lists it, and otherwise
+// does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c *gin.Context, id string) error {
 	return m.rules.RevokeSession(c.Request.Context(), httprules.StdHeader(c.Writer), id)
 }

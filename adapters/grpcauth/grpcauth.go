@@ -138,8 +138,8 @@ func (m *Middleware) LogoutEverywhere(ctx context.Context) error {
 	return m.rules.LogoutEverywhere(ctx, nil)
 }
 
-// RevokeSession ends the session with that id if it belongs to the call's
-// subject. For the call's own session it is Logout.
+// RevokeSession ends the session with that id if Sessions lists it, and otherwise
+// does nothing. For the call's own session it is Logout.
 func (m *Middleware) RevokeSession(ctx context.Context, id string) error {
 	return m.rules.RevokeSession(ctx, nil, id)
 }

@@ -144,8 +144,8 @@ func (m *Middleware) LogoutEverywhere(w http.ResponseWriter, r *http.Request) er
 	return m.rules.LogoutEverywhere(r.Context(), httprules.StdHeader(w))
 }
 
-// RevokeSession ends the session with that id if it belongs to the request's
-// subject. For the request's own session it is Logout.
+// RevokeSession ends the session with that id if Sessions lists it, and otherwise
+// does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(w http.ResponseWriter, r *http.Request, id string) error {
 	return m.rules.RevokeSession(r.Context(), httprules.StdHeader(w), id)
 }

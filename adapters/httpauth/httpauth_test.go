@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -99,6 +100,28 @@ func TestDevices(t *testing.T) {
 
 	if _, err := mw.Sessions(at.Request("GET", "/", "")); !errors.Is(err, auth.ErrNoToken) {
 		t.Errorf("Sessions with no claims: %v", err)
+	}
+}
+
+func TestAnUnlistedIDStoresNoRevocation(t *testing.T) {
+	var stored atomic.Int64
+	a := at.NewAuth(t, func(c *auth.Config) {
+		c.OnEvent = func(_ context.Context, e auth.Event) {
+			if e.Kind == auth.EventRevoked {
+				stored.Add(1)
+			}
+		}
+	})
+	mw, r := at.Must(httpauth.New(a.Authenticator, httpauth.Config{})), at.Request("POST", "/", "")
+	r = r.WithContext(auth.NewContext(r.Context(), a.Issue("alice").Claims))
+	phone := a.Issue("alice").Claims.SessionID
+	for _, id := range []string{"made-up", "", a.Issue("bob").Claims.SessionID, phone, phone} {
+		if err := mw.RevokeSession(httptest.NewRecorder(), r, id); err != nil {
+			t.Errorf("revoke %q: %v", id, err)
+		}
+	}
+	if stored.Load() != 1 {
+		t.Errorf("%d revocations were stored, want the phone's alone", stored.Load())
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
@@ -94,6 +95,12 @@ func (r *Rules) RevokeSession(ctx context.Context, h Header, id string) error {
 	c := r.claims(ctx)
 	if c == nil || c.SessionID == id {
 		return r.Logout(ctx, h)
+	}
+	// The id comes from a client. Every instance holds every revocation, so a
+	// made-up id must not become one.
+	live, err := r.auth.Sessions(ctx, c.Subject)
+	if err != nil || !slices.ContainsFunc(live, func(s auth.Session) bool { return s.ID == id }) {
+		return err
 	}
 	return r.auth.RevokeSession(ctx, c.Subject, id)
 }
