@@ -121,6 +121,10 @@ func (f field) parse(dst reflect.Value, text string) error {
 	if strings.HasPrefix(text, "${") && strings.HasSuffix(text, "}") {
 		return fmt.Errorf("is a ${...} placeholder that nothing has filled in; set %s in the environment instead", f.variable())
 	}
+	// A secret or a key may have several lines.
+	if strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) && (!f.isSecret() || !unicode.IsSpace(r)) }) {
+		return errors.New(`has a line break or a control character in it; between double quotes, write a backslash as \\`)
+	}
 	if allowed := choices[f.name]; allowed != nil {
 		i := slices.IndexFunc(allowed, func(choice string) bool { return strings.EqualFold(choice, text) })
 		if i < 0 {
@@ -143,9 +147,6 @@ func (f field) parse(dst reflect.Value, text string) error {
 			return errors.New("must be true or false")
 		}
 	default:
-		if strings.ContainsFunc(text, unicode.IsControl) {
-			return errors.New(`has a line break or a control character in it; between double quotes, write a backslash as \\`)
-		}
 		dst.SetString(text)
 	}
 	return nil

@@ -28,6 +28,8 @@ var mistakeCases = []struct{ text, env, want string }{
 	{"secret: !" + secret, "", "auth.yaml:1: secret: starts with ! or &"},
 	{"secret: &" + secret, "", "auth.yaml:1: secret: starts with ! or &"},
 	{"ttl: 3h\nsecret: @" + secret, "", "auth.yaml:2: not valid YAML"},
+	{`secret: "\e[1m` + secret + `"`, "", "auth.yaml:1: secret: has a line break or a control character"},
+	{withSecret + `verify_key_files: "C:\new"`, "", "auth.yaml:2: verify_key_files: has a line break"},
 	{"secret: {" + secret + "}", "", "auth.yaml:1: secret: takes no nested settings"},
 	{"secret: [" + secret + "]", "", "auth.yaml:1: secret: takes one value"},
 	{"{secret:" + secret + "}", "", "auth.yaml:1: secret: needs a colon and a space"},

@@ -148,7 +148,11 @@ func TestRotationUnderLoad(t *testing.T) {
 				server := servers[int(requests[i].Add(1))%len(servers)]
 				r := must(http.NewRequest("GET", server.URL, nil))
 				r.Header.Set("Authorization", raw)
-				resp := must(server.Client().Do(r))
+				resp, err := server.Client().Do(r)
+				if err != nil {
+					t.Error(err)
+					return
+				}
 				resp.Body.Close()
 				if resp.StatusCode != http.StatusOK {
 					t.Errorf("status %d", resp.StatusCode)

@@ -150,7 +150,7 @@ func (p *plan) checkKeySources() {
 	hasLegacy := len(c.given("legacy_secret", "legacy_secret_file")) > 0
 	c.VerifyOnly = c.VerifyOnly || len(follows) > 0
 	sources := append([]string{"jwks_url", "jwks_url_file", "legacy_secret", "legacy_secret_file", "legacy_issue", "verify_only"}, keySettings...)
-	const required = "is required, or key_file in its place; make one with `openssl rand -base64 32`"
+	const required = "is required, or key_file in its place; put the output of `openssl rand -base64 32` in it or in SLIDEAUTH_SECRET"
 	switch {
 	case len(follows) > 0 && len(keys) > 0:
 		p.wrong(follows[0], "takes the place of all other keys, so it cannot be set beside "+keys[0])

@@ -65,22 +65,22 @@ func goodKeys() map[string]string {
 	return all
 }
 
-func replacing(old, with string) func(string) string {
-	return func(s string) string { return strings.ReplaceAll(s, old, with) }
+func newlinesAs(with string) func(string) string {
+	return func(s string) string { return strings.ReplaceAll(s, "\n", with) }
 }
 
 var savedAs = map[string]func(string) string{
-	"CRLF":            replacing("\n", "\r\n"),
+	"CRLF":            newlinesAs("\r\n"),
 	"byte-order mark": func(s string) string { return "\ufeff" + s },
 	"UTF-16": func(s string) string {
 		return must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(s))
 	},
-	"escaped":          replacing("\n", `\n`),
-	"escaped CRLF":     replacing("\n", `\r\n`),
-	"escaped twice":    replacing("\n", `\\n`),
+	"escaped":          newlinesAs(`\n`),
+	"escaped CRLF":     newlinesAs(`\r\n`),
+	"escaped twice":    newlinesAs(`\\n`),
 	"quoted":           func(s string) string { return string(must(json.Marshal(s))) },
-	"on one line":      replacing("\n", " "),
-	"indented":         replacing("\n", "  \n\t"),
+	"on one line":      newlinesAs(" "),
+	"indented":         newlinesAs("  \n\t"),
 	"no final newline": strings.TrimSpace,
 	"base64":           func(s string) string { return base64.StdEncoding.EncodeToString([]byte(s)) },
 }
