@@ -160,9 +160,12 @@ func TestLoggingInAgainFromTheCallback(t *testing.T) {
 	service := startService()
 	defer service.close()
 	c := new(http.Client)
-	h := must(client.NewHolder(client.HolderConfig{OnUnauthorized: func(context.Context) { send(t, c, get(service.URL+"/login")) }}))
+	h := must(client.NewHolder(client.HolderConfig{OnUnauthorized: func(ctx context.Context) {
+		ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+		defer cancel()
+		send(t, c, get(service.URL+"/login").WithContext(ctx))
+	}}))
 	// With one connection, the login needs the one that the refusal came on.
-	c.Timeout = 30 * time.Second
 	c.Transport = must(client.NewTransport(client.Config{Origin: service.URL, Holder: h, Base: &http.Transport{MaxConnsPerHost: 1}}))
 	send(t, c, get(service.URL+"/login"))
 	service.advance(25 * time.Hour)

@@ -4,4 +4,6 @@
 ttl: 10m
 refresh_after: 10s
 cooldown: 2s
+grace: 5s
+leeway: 1s
 store: memory://
