@@ -71,7 +71,7 @@ func (b *Backend[H]) validate() error {
 	}
 	for i, o := range b.Outages {
 		if o.Name == "" || o.Cut == nil || o.Restore == nil {
-			return fmt.Errorf("Outages[%d] needs a Name, a Cut and a Restore", i)
+			return fmt.Errorf("Outages[%d] needs a Name, a Cut and a Restore", i) //nolint:staticcheck // a field's name
 		}
 	}
 	return nil

@@ -70,18 +70,23 @@ func (c checks) oneWinner(ctx context.Context) error {
 // paused, even on a single processor, the next to run asks for that same key.
 func (c checks) atomicTake(ctx context.Context) error {
 	const callers, keys, limit = 4, 100_000, time.Second
-	base, start := backend.Name(), time.Now()
-	won := make([]atomic.Bool, keys)
+	// The less a caller does between takes, the likelier it is to be paused inside
+	// one. So the takes share a deadline, and the clock is read for them.
+	ctx, cancel := context.WithTimeout(ctx, limit+suite.Patience)
+	defer cancel()
+	var late atomic.Bool
+	defer time.AfterFunc(limit, func() { late.Store(true) }).Stop()
+	base, won := backend.Name(), make([]atomic.Bool, keys)
 	var newest atomic.Int64
 	return suite.Together(callers, func(i int) error {
 		defer newest.Store(keys)
-		for n := newest.Load(); n < keys && (n < 20 || time.Since(start) < limit); n = newest.Load() {
-			lock, err := try(ctx, c.Handle(i), base+strconv.FormatInt(n, 10), backend.Long)
-			if err != nil {
-				return err
-			}
-			if lock != nil && won[n].Swap(true) {
+		h := c.Handle(i)
+		for n := newest.Load(); n < keys && (n < 20 || !late.Load()); n = newest.Load() {
+			switch _, err := h.TryLock(ctx, base+strconv.FormatInt(n, 10), backend.Long); {
+			case err == nil && won[n].Swap(true):
 				return fmt.Errorf("two callers won the same key, in race %d", n+1)
+			case err != nil && !errors.Is(err, locker.ErrHeld):
+				return fmt.Errorf("TryLock failed, in race %d: %w", n+1, err)
 			}
 			newest.CompareAndSwap(n, n+1)
 		}

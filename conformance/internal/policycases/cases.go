@@ -60,8 +60,8 @@ func samples() []token.Claims {
 // ages returns rising ages within a life: evenly spread, and closer near both ends.
 func ages(life time.Duration) []time.Duration {
 	var all []time.Duration
-	for i := range time.Duration(100) {
-		all = append(all, life/100*i)
+	for i := range 100 {
+		all = append(all, life/100*time.Duration(i))
 	}
 	for d := time.Millisecond; d < life; d *= 2 {
 		all = append(all, d, life-d)

@@ -124,7 +124,7 @@ func refuses(ctx context.Context, s token.TokenSigner, raw string, now time.Time
 	case errors.Is(err, token.ErrInvalid) && errors.Is(err, token.ErrExpired):
 		return fmt.Errorf("%s got an error that is both ErrInvalid and ErrExpired", what)
 	case !errors.Is(err, want):
-		return fmt.Errorf("%s got an error that does not wrap %q: %w", what, want, err)
+		return fmt.Errorf("%s got an error that does not wrap %q: %w", what, want.Error(), err)
 	}
 	return nil
 }

@@ -112,7 +112,7 @@ func sameStates(subject string, got, want []session.State) error {
 	}
 	for _, w := range want {
 		if g, ok := byID[w.Record.ID]; !ok {
-			return fmt.Errorf("List left out %s", showState(w)) //nolint:staticcheck // a method's name
+			return fmt.Errorf("List left out %s", showState(w))
 		} else if !sameState(g, w) {
 			return fmt.Errorf("List\nreturned %s\nand not  %s", showState(g), showState(w)) //nolint:staticcheck // a method's name
 		}

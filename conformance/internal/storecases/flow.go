@@ -31,9 +31,9 @@ func (c checks) withSessions(ctx context.Context, devices int, check func(*backe
 
 func refuses(ctx context.Context, a *auth.Authenticator, t auth.Issued, want error) error {
 	if _, err := a.Authenticate(ctx, t.Token); err == nil {
-		return fmt.Errorf("a token passed that should get %q", want)
+		return fmt.Errorf("a token passed that should get %q", want.Error())
 	} else if !errors.Is(err, want) {
-		return fmt.Errorf("a token that should get %q got: %w", want, err)
+		return fmt.Errorf("a token that should get %q got: %w", want.Error(), err)
 	}
 	return nil
 }

@@ -123,7 +123,7 @@ func (d doubt) Unwrap() error { return d.error }
 func Doubt(format string, args ...any) error { return doubt{fmt.Errorf(format, args...)} }
 
 // Within runs f, and stops waiting for it after limit. A panic becomes an error.
-func Within(limit time.Duration, f func() error) (err error, returned bool) { //nolint:staticcheck // the error is f's result
+func Within(limit time.Duration, f func() error) (err error, returned bool) { //nolint:revive // the error is f's result
 	done := make(chan error, 1)
 	go func() { done <- Guard(f) }()
 	timer := time.NewTimer(limit)
