@@ -42,7 +42,7 @@ func Run(ctx context.Context, cfg config.Config, timeout time.Duration) ([]Findi
 	settings.works("every setting is valid")
 
 	var checking sync.WaitGroup
-	checking.Go(func() { c.checkKeys(ctx, keys, settings) })
+	checking.Go(func() { c.checkKeys(ctx, keys, settings, !storeURL.IsZero()) })
 	checking.Go(func() { c.checkLock(ctx, lock, lockURL) })
 	checking.Go(func() { c.checkStore(ctx, store, storeURL) })
 	checking.Wait()
@@ -56,13 +56,16 @@ func Run(ctx context.Context, cfg config.Config, timeout time.Duration) ([]Findi
 	return slices.Concat(settings.all, keys.all, lock.all, store.all), nil
 }
 
-// checkKeys opens the configuration less its backends, and passes on what a
-// service would log at its start.
-func (c *checker) checkKeys(ctx context.Context, keys, settings *findings) {
+// checkKeys opens the configuration with its backends in memory, and passes on
+// what a service would log at its start.
+func (c *checker) checkKeys(ctx context.Context, keys, settings *findings, hasStore bool) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	cfg := c.cfg
 	cfg.Lock, cfg.LockFile, cfg.Store, cfg.StoreFile = config.URL{}, "", config.URL{}, ""
+	if hasStore {
+		cfg.Store = config.NewURL("memory://")
+	}
 	rt, err := config.Open(ctx, cfg, config.Options{Logger: slog.New(&warnings{into: settings})})
 	if err != nil {
 		keys.failed(err)
@@ -154,8 +157,12 @@ func (w *warnings) WithGroup(string) slog.Handler                  { return w }
 
 func (w *warnings) Handle(_ context.Context, r slog.Record) error {
 	message := strings.TrimPrefix(r.Message, "slideauth: ")
+	var attrs []string
 	for a := range r.Attrs {
-		message += ": " + a.Value.String()
+		attrs = append(attrs, a.String())
+	}
+	if len(attrs) > 0 {
+		message += " (" + strings.Join(attrs, ", ") + ")"
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()

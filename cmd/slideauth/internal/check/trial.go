@@ -150,7 +150,7 @@ func load(ctx context.Context, fs *findings, url config.URL) error {
 	if err != nil {
 		return fmt.Errorf("load the revocations, after %d of them: %w", live, err)
 	}
-	fs.works("the revocations that an instance loads at its start (%d) took %s", live, millis(time.Since(start)))
+	fs.works("loading the live revocations (%d), as an instance does at its start, took %s", live, millis(time.Since(start)))
 	if unreadable > 0 {
 		fs.warn(codeUnreadable, fmt.Sprintf("stored revocations cannot be read (%d), and are not enforced", unreadable),
 			"see that no other program writes under this prefix")
