@@ -82,7 +82,7 @@ type Config struct {
 	Now func() time.Time
 }
 
-// NoLeeway, as Config.Leeway, allows for no difference between clocks.
+// NoLeeway is the Config.Leeway that allows for no difference between clocks.
 const NoLeeway time.Duration = -1
 
 // A RefreshHook returns the custom claims of a session's next token: c.Custom

@@ -13,7 +13,7 @@ import (
 	"github.com/slideauth/slideauth/internal/compact"
 )
 
-// NoCache, as Config.CacheBytes, makes a Signer check every signature every time.
+// NoCache is the Config.CacheBytes that makes a Signer check every signature every time.
 const NoCache = -1
 
 const defaultCacheBytes = 32 << 20

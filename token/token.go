@@ -20,7 +20,7 @@ const MaxSize = 8 << 10
 
 // A TokenSigner turns claims into a token and back. It is safe for concurrent
 // use, and its errors never contain a token or a key.
-type TokenSigner interface { //nolint:revive // the product's name for it; Signer is the stock one
+type TokenSigner interface {
 	// Sign returns a token from which Verify recovers c, with ExpiresAt and
 	// NotBefore exact to the second and the other times to the millisecond.
 	// It refuses claims with no subject or no expiry, and returns ErrTooLarge
