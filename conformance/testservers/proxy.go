@@ -180,7 +180,10 @@ func (p *Proxy) serve(client net.Conn) {
 	relay(l.client, l.server, func(data []byte) bool { return p.passWrite(l, data) })
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.severLocked(l)
+	// A reply that is to be dropped is still awaited, or DropReply would never report.
+	if l.dropDone == nil || l.damaged {
+		p.severLocked(l)
+	}
 }
 
 // relay copies what pass allows, until src ends. After a failed write it keeps

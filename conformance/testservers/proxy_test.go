@@ -177,3 +177,24 @@ func TestRouteCutsOneClientOnly(t *testing.T) {
 	a.saw(t)
 	b.saw(t, "theirs")
 }
+
+func TestProxyDropsTheReplyToAClientThatLeft(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, "listening", err)
+	defer listener.Close()
+	p := NewProxy(t, listener.Addr().String())
+	dropped, client := p.DropReply("slow"), dial(t, p)
+	server, err := listener.Accept()
+	check(t, "accepting", err)
+	defer server.Close()
+
+	say(t, client, "slow", silent)
+	client.Close()
+	time.Sleep(50 * time.Millisecond) // for the proxy to notice
+	fmt.Fprintln(server, "late")
+	select {
+	case <-dropped:
+	case <-time.After(patience):
+		t.Fatal("DropReply never reported")
+	}
+}

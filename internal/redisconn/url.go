@@ -3,6 +3,7 @@
 package redisconn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -140,18 +141,19 @@ func noMaintenance() *maintnotifications.Config {
 // Reach proves that the client can use keys under prefix, and catches a Cluster
 // node that was given as a single server.
 func Reach(ctx context.Context, client redis.UniversalClient, prefix string) error {
+	prefix = cmp.Or(prefix, "slideauth:lock:") // which the documented ACLs of lock and store both allow
 	_, err := Call(ctx, client, func() (struct{}, error) {
-		_, cluster := client.(*redis.ClusterClient)
-		if cluster {
-			return struct{}{}, client.Ping(ctx).Err() // any one node, so that a lost shard stops no start
+		if cluster, ok := client.(*redis.ClusterClient); ok {
+			// This loads the slot map from any one node, so a lost shard stops no start.
+			return struct{}{}, cluster.ForEachMaster(ctx, func(context.Context, *redis.Client) error { return nil })
 		}
 		for _, slotApart := range []string{"{a}", "{b}", "{c}"} {
 			switch err := client.Exists(ctx, prefix+slotApart).Err(); {
 			case redis.HasErrorPrefix(err, "MOVED"):
 				return struct{}{}, errors.New("the server is a Redis Cluster node: use redis+cluster://")
-			case redis.HasErrorPrefix(err, "unknown command"):
+			case redis.HasErrorPrefix(err, "unknown command 'exists'"):
 				return struct{}{}, errors.New("the server holds no keys; if it is a sentinel, use redis+sentinel://")
-			case err != nil && !redis.HasErrorPrefix(err, "NOPERM"): // an ACL may know only the default prefix
+			case err != nil && !redis.HasErrorPrefix(err, "NOPERM"): // an ACL may allow no EXISTS, or fewer keys
 				return struct{}{}, err
 			}
 		}

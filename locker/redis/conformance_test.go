@@ -2,6 +2,8 @@ package redis_test
 
 import (
 	"context"
+	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/redis/go-redis/v9"
@@ -19,9 +21,19 @@ func TestConformance(t *testing.T) {
 		return func(t *testing.T) { conformance.Locker(t, locktest.ByURL(t, start(t))) }
 	}
 	locktest.Together(t, map[string]func(*testing.T){
-		"Single":   byURL(testservers.Redis),
-		"TLS":      byURL(testservers.RedisTLS),
-		"Sentinel": byURL(testservers.RedisSentinelAuth),
+		"Single": byURL(testservers.Redis),
+		"TLS":    byURL(testservers.RedisTLS),
+		"Sentinel": func(t *testing.T) {
+			d := testservers.RedisSentinelAuth(t)
+			conformance.Locker(t, locktest.ByURL(t, d))
+			t.Run("AsOneServer", func(t *testing.T) {
+				d.RequireFaults(t)
+				_, rawQuery, _ := strings.Cut(d.URL(), "?")
+				q, _ := url.ParseQuery(rawQuery)
+				user := url.UserPassword(q.Get("sentinel_username"), q.Get("sentinel_password"))
+				locktest.Refused(locktest.Context(t), t, "redis://"+user.String()+"@"+d.Sentinels[0].Addr, "use redis+sentinel://")
+			})
+		},
 		"Client": func(t *testing.T) {
 			conformance.Locker(t, locktest.ByClient(t, testservers.Redis(t), func(addrs []string) (locker.Handle, error) {
 				return over(redis.NewClient(&redis.Options{Addr: addrs[0]})) // it ignores deadlines

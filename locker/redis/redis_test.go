@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +16,7 @@ import (
 	"github.com/slideauth/slideauth/internal/locktest"
 	"github.com/slideauth/slideauth/locker"
 	redislock "github.com/slideauth/slideauth/locker/redis"
+	_ "github.com/slideauth/slideauth/locker/redsync"
 )
 
 const long = locktest.Long
@@ -79,6 +81,7 @@ func TestOneServer(t *testing.T) {
 		"CutAtEachStep":       cutAtEachStep,
 		"LosersChangeNothing": losersChangeNothing,
 		"OwnerKeyIsNoLock":    ownerKeyIsNoLock,
+		"LeastPrivilege":      leastPrivilege,
 		"Database":            database,
 		"StoryAdmin":          storyAdmin,
 	} {
@@ -103,6 +106,9 @@ func oneRoundTrip(t *testing.T, f *fixture) {
 
 func plainInteger(t *testing.T, f *fixture) {
 	lock := locktest.Win(t, f, "k", long)
+	if got := f.server.Get(t.Context(), f.prefix+"k").Val(); got != "1" {
+		t.Errorf("a held key is %q, want 1", got)
+	}
 	if n, err := f.server.Incr(t.Context(), f.prefix+"k").Result(); n != 2 || err != nil {
 		t.Errorf("INCR on a held key = %d, %v; want 2", n, err)
 	}
@@ -196,8 +202,31 @@ func database(t *testing.T, f *fixture) {
 	locktest.Win(t, locktest.Open(t, "redis://"+f.proxy.Addr+"/3"), "k", long)
 	third := redis.NewClient(&redis.Options{Addr: f.proxy.Addr, DB: 3})
 	defer third.Close()
-	if third.Exists(t.Context(), "slideauth:lock:k").Val() != 1 {
-		t.Error("database 3 has no key under the default prefix")
+	// Instances of different releases contend on these names.
+	keys, want := third.Keys(t.Context(), "*").Val(), []string{"slideauth:lock:k", "slideauth:lock:{2970}owner:k"}
+	if slices.Sort(keys); !slices.Equal(keys, want) {
+		t.Errorf("database 3 has %q, want %q", keys, want)
+	}
+}
+
+// leastPrivilege has the ACL of docs/backends.md, and serves Redlock too.
+func leastPrivilege(t *testing.T, f *fixture) {
+	command := []any{"ACL", "SETUSER", "least", "on", ">secret"}
+	for rule := range strings.FieldsSeq("~slideauth:lock:* -@all +exists +eval +evalsha +get +set +incr +del +pttl +pexpire") {
+		command = append(command, rule)
+	}
+	if err := f.server.Do(t.Context(), command...).Err(); err != nil {
+		t.Fatal(err)
+	}
+	for _, scheme := range []string{"redis", "redsync"} {
+		l := locktest.Open(t, scheme+"://least:secret@"+f.proxy.Addr)
+		lock := locktest.Win(t, l, scheme, long)
+		locktest.Lose(t, l, scheme, long)
+		locktest.Unlock(t, lock)
+		locktest.Win(t, l, scheme, long)
+	}
+	if denied, err := f.server.ACLLog(t.Context(), 10).Result(); err != nil || len(denied) > 0 {
+		t.Errorf("the ACL log has %d denials: %v", len(denied), err)
 	}
 }
 
@@ -207,6 +236,22 @@ func TestAccess(t *testing.T) {
 	locktest.Together(t, map[string]func(*testing.T){
 		"rediss": func(t *testing.T) { locktest.Access(t, d, "rediss", "WRONGPASS") },
 		"redis":  func(t *testing.T) { locktest.Access(t, d, "redis", "WRONGPASS") },
+		// This server is neither, but says so only after TLS and the login.
+		"cluster and sentinel": func(t *testing.T) {
+			d.RequireFaults(t)
+			for scheme, want := range map[string]string{"redis+cluster": "cluster support disabled", "redis+sentinel": "unknown command 'sentinel'"} {
+				for password, want := range map[string]string{d.Password: want, "hunter2": "WRONGPASS"} {
+					locktest.Refused(locktest.Context(t), t, locktest.Edit(t, d.URL(), func(u *url.URL, q url.Values) {
+						u.Scheme, u.User = scheme, url.UserPassword(d.Username, password)
+						if scheme == "redis+sentinel" {
+							u.Path = "/main"
+							q.Set("sentinel_username", d.Username)
+							q.Set("sentinel_password", password)
+						}
+					}), want, password)
+				}
+			}
+		},
 	})
 }
 

@@ -45,8 +45,9 @@ type vote struct {
 	markReleased sync.Once
 }
 
-// granted may be called once cast is closed.
+// These may be called once cast is closed. After an error neither is true.
 func (v *vote) granted() bool { return v.err == nil && v.holder == v.ballot.value }
+func (v *vote) refused() bool { return v.err == nil && v.holder != v.ballot.value }
 
 func (v *vote) Get(ctx context.Context) (pools.Conn, error) {
 	stock, err := goredis.NewPool(v.client).Get(ctx)
@@ -66,7 +67,7 @@ func (v *vote) take(ctx context.Context, name string, ttl time.Duration) {
 // release returns nil if the server no longer has the ballot, or never had it.
 func (v *vote) release(ctx context.Context, script *pools.Script, keysAndArgs []any) error {
 	defer v.markReleased.Do(func() { close(v.released) })
-	if <-v.cast; v.err == nil && !v.granted() {
+	if <-v.cast; v.refused() {
 		return nil
 	}
 	ctx, cancel := detach(ctx)
@@ -107,9 +108,11 @@ func (c *conn) SetNX(name, _ string, ttl time.Duration) (bool, error) {
 // was nothing to free, so that redsync waits for no more than a majority.
 func (c *conn) Eval(script *pools.Script, keysAndArgs ...any) (any, error) {
 	v := c.vote
+	if isClosed(v.cast) && v.refused() {
+		return int64(1), nil
+	}
 	done := make(chan error, 1)
 	go func() { done <- v.release(c.ctx, script, keysAndArgs) }()
-
 	if !v.ballot.won.Load() {
 		return int64(1), nil // withdraw waits, and only for the servers that granted it
 	}
