@@ -51,7 +51,7 @@ func TestErrorHandlerAndBeforeFunctions(t *testing.T) {
 		t.Errorf("the refusal is %d %s", w.Code, w.Body)
 	}
 	w := at.Record(e, at.Request("GET", "/", a.DueToken()))
-	if h := w.Result().Header; w.Code != 404 || h.Get("Authorization") == "" || h.Get("Cache-Control") != "no-store" { //nolint:bodyclose // a recorder
+	if h := w.Result().Header; w.Code != 404 || h.Get("Authorization") == "" || h.Get("Cache-Control") != "no-store" {
 		t.Errorf("status %d with no token, or Cache-Control %q", w.Code, h["Cache-Control"])
 	}
 }

@@ -49,7 +49,7 @@ func TestEveryWayOfAnsweringDeliversTheToken(t *testing.T) {
 			c.Status(200) // Gin sends nothing yet
 			c.Header("Cache-Control", "public")
 		}, answer)
-		h := at.Record(router, at.Request("GET", "/", a.DueToken())).Result().Header //nolint:bodyclose // a recorder
+		h := at.Record(router, at.Request("GET", "/", a.DueToken())).Result().Header
 		if h.Get("Authorization") == "" || h.Get("Cache-Control") != "no-store" {
 			t.Errorf("%s: no token, or Cache-Control %q", name, h["Cache-Control"])
 		}

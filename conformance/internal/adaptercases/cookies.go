@@ -172,7 +172,7 @@ func crossOrigin(s *site) error {
 			errs = append(errs, when(fmt.Sprint(route, from), s.do(route, raw, from...).crossOrigin()))
 		}
 	}
-	errs = append(errs, s.ran(0))
+	errs = append(errs, s.neverRan())
 	for _, from := range s.welcomeOrigins() {
 		errs = append(errs, when(fmt.Sprint(from), s.do("POST /required", raw, from...).says(user)))
 	}

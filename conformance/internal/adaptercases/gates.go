@@ -101,12 +101,12 @@ func refusals(s *site) error {
 		when("expired", s.do("GET /required", expired).refused(auth.CodeExpired)),
 		when("revoked", s.do("GET /required", revoked.Token).refused(auth.CodeRevoked)),
 		when("two tokens", twice.status(http.StatusUnauthorized)),
-		s.ran(0),
+		s.neverRan(),
 	)
 }
 
-func (s *site) ran(want int64) error {
-	return expect(s.handled.Load() == want, "the handler ran %d times, not %d", s.handled.Load(), want)
+func (s *site) neverRan() error {
+	return expect(s.handled.Load() == 0, "the handler ran %d times", s.handled.Load())
 }
 
 func optional(s *site) error {
@@ -137,7 +137,7 @@ func guard(s *site) error {
 	return first(
 		when("without the role", first(forbidden.problem(http.StatusForbidden, adapters.CodeForbidden), forbidden.refreshes())),
 		when("no token", s.do("GET /guard", "").refused(auth.CodeNoToken)),
-		s.ran(0),
+		s.neverRan(),
 		when("with the role", s.do("GET /guard", s.login("root", "staff", "admin").Token).says("root")),
 	)
 }
@@ -147,14 +147,14 @@ func onError(s *site) error {
 	return first(
 		refused.status(http.StatusTeapot), forbidden.status(http.StatusTeapot), refused.challenges(),
 		expect(refused.body == auth.CodeInvalid && forbidden.body == adapters.CodeForbidden, "the bodies are %q and %q", refused.body, forbidden.body),
-		s.ran(0),
+		s.neverRan(),
 	)
 }
 
 func preflight(s *site) error {
 	for _, path := range []string{"/required", "/guard", "/stream"} {
 		r := s.do("OPTIONS "+path, "", "Origin", trusted, "Access-Control-Request-Method", "DELETE")
-		if err := first(r.status(http.StatusNoContent), s.ran(0)); err != nil {
+		if err := first(r.status(http.StatusNoContent), s.neverRan()); err != nil {
 			return when("a preflight of "+path, err)
 		}
 	}

@@ -66,7 +66,7 @@ func (s *site) openStream(route, token string, headers ...string) (reply, error)
 func (s *site) openStreamWithin(limit time.Duration, route, token string, headers ...string) (reply, error) {
 	var r reply
 	err, returned := suite.Within(limit, func() error {
-		resp, err := s.open(route, token, headers...) //nolint:bodyclose // the end of the case closes it, if the caller does not
+		resp, err := s.open(route, token, headers...)
 		if err != nil {
 			return err
 		}
