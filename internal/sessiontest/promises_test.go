@@ -50,7 +50,7 @@ func freshTokenMakesNoCall(w *world) {
 	}
 	w.await(report)
 	close(report.opened)
-	issuer.awaitGeneration("alice", 1)
+	issuer.awaitReport("alice")
 	in.gives(nil, second)
 	Check(w, in.Close())
 	if calls := in.calls.Load(); calls != 1 {
@@ -58,13 +58,14 @@ func freshTokenMakesNoCall(w *world) {
 	}
 }
 
-// awaitGeneration waits for a background report on a subject's only session.
-func (in *instance) awaitGeneration(subject string, want int64) {
+// awaitReport waits until the store knows that the second token of a subject's
+// only session was used.
+func (in *instance) awaitReport(subject string) {
 	in.w.Helper()
 	direct := Open(in.w, in.w.url())
 	Eventually(in.w, func() error {
-		if states, err := direct.List(in.w.Context(), subject); err != nil || len(states) != 1 || states[0].Record.Generation != want {
-			return errors.Join(err, fmt.Errorf("the store has %+v, want generation %d", states, want))
+		if states, err := direct.List(in.w.Context(), subject); err != nil || len(states) != 1 || states[0].Record.Generation != 1 {
+			return errors.Join(err, fmt.Errorf("the store has %+v, want generation 1", states))
 		}
 		return nil
 	})
@@ -219,7 +220,7 @@ func reuse(w *world) {
 			b.gives(nil, stolen)
 
 			a.gives(nil, successor)
-			a.awaitGeneration("alice", 1)
+			a.awaitReport("alice")
 			w.advance(pastGrace - time.Millisecond)
 			if result, err := b.Authenticate(w.Context(), stolen.Token); err != nil || result.Refreshed != nil {
 				w.Errorf("in its grace the old token gets %v, %v; want to pass with no successor", result.Refreshed, err)
@@ -241,7 +242,7 @@ func allExpiresAndHoldsNoToken(w *world) {
 	w.advance(due)
 	second := in.refresh(first)
 	in.gives(nil, second)
-	in.awaitGeneration("alice", 1)
+	in.awaitReport("alice")
 	Check(w, in.Logout(w.Context(), second.Claims))
 	Check(w, in.LogoutEverywhere(w.Context(), second.Claims))
 

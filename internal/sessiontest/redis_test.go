@@ -111,7 +111,7 @@ func TestRedisRoundTrips(t *testing.T) {
 			costs("a burst with its successor", c.report, func() {
 				in.burst(successor)
 				if !c.noStore {
-					in.awaitGeneration("bob", 1)
+					in.awaitReport("bob")
 				}
 			})
 			costs("another burst with it", 0, func() {

@@ -226,8 +226,8 @@ func loadIsLinear(s space) {
 			walked.Add(page.Count)
 		}
 	}))
-	if heard := sessiontest.CatchUp(s, store, ""); len(heard.Revocations) != n || walked.Load() > 2*n+10 {
-		s.Errorf("etcd walked %d keys to load %d of %d; want it to count them once and read them once", walked.Load(), len(heard.Revocations), n)
+	if heard := sessiontest.CatchUp(s, store, ""); len(heard.Revocations) != n || walked.Load() > n+n/10 {
+		s.Errorf("etcd walked %d keys to load %d of %d; want it to walk each once", walked.Load(), len(heard.Revocations), n)
 	}
 
 	// One subject's revocations fall in one range, which then takes several pages.

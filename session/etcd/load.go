@@ -16,40 +16,32 @@ const loadPage = 4000
 // the watch brings whatever changes meanwhile.
 //
 // etcd counts all the keys of a range to return one page of it, so paging
-// through a single range would take quadratic time.
+// through a single range would take quadratic time. Each key goes on with a
+// hash, whose first two characters divide the keys evenly into parts. The load
+// reads as many parts at once as should fill half a page.
 func (f *feed) load(ctx context.Context) error {
-	all, err := f.read(ctx, f.revoked, clientv3.WithPrefix(), clientv3.WithCountOnly())
-	if err != nil {
-		return err
-	}
-	from := f.revoked
-	for _, end := range rangeEnds(f.revoked, int(all.Count/(loadPage/2))+1) {
-		if err := f.loadRange(ctx, from, end); err != nil {
+	const digits, base = stored.TagAlphabet, len(stored.TagAlphabet)
+	const parts, growth = base * base, 16
+	for from, done, width := f.revoked, 0, growth; done < parts; {
+		end := clientv3.GetPrefixRangeEnd(f.revoked)
+		if done += width; done < parts {
+			end = f.revoked + string([]byte{digits[done/base], digits[done%base]})
+		}
+		keys, err := f.loadRange(ctx, from, end)
+		if err != nil {
 			return err
 		}
-		from = end
+		from, width = end, min(width*(loadPage/2)/(keys+1)+1, width*growth)
 	}
 	return nil
 }
 
-// rangeEnds divides the keys under prefix into about n ranges, which are alike
-// in size because each key goes on with a hash.
-func rangeEnds(prefix string, n int) []string {
-	const digits, base = stored.TagAlphabet, len(stored.TagAlphabet)
-	n = min(n, base*base)
-	var ends []string
-	for i := 1; i < n; i++ {
-		at := i * base * base / n
-		ends = append(ends, prefix+string([]byte{digits[at/base], digits[at%base]}))
-	}
-	return append(ends, clientv3.GetPrefixRangeEnd(prefix))
-}
-
-func (f *feed) loadRange(ctx context.Context, from, end string) error {
+// loadRange returns how many keys it found.
+func (f *feed) loadRange(ctx context.Context, from, end string) (keys int, err error) {
 	for {
 		page, err := f.read(ctx, from, clientv3.WithRange(end), clientv3.WithLimit(loadPage))
 		if err != nil {
-			return err
+			return 0, err
 		}
 		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(page.Kvs))}
 		for _, kv := range page.Kvs {
@@ -58,8 +50,8 @@ func (f *feed) loadRange(ctx context.Context, from, end string) error {
 			}
 		}
 		f.deliver(batch)
-		if !page.More {
-			return nil
+		if keys += len(page.Kvs); !page.More {
+			return keys, nil
 		}
 		from = string(page.Kvs[len(page.Kvs)-1].Key) + "\x00"
 	}

@@ -28,7 +28,7 @@ func documentedACL(t *testing.T, d *testservers.Deployment, database, extra stri
 	for _, n := range d.Nodes {
 		sessiontest.Check(t, clientOf(t, d, n).Do(ctx, command...).Err())
 	}
-	store := sessiontest.Open(t, strings.Replace(d.URL(), "://", "://slideauth:PASSWORD@", 1)+database+"?prefix=slideauth:")
+	store := sessiontest.Open(t, strings.Replace(d.URL(), "://", "://slideauth:PASSWORD@", 1)+database)
 
 	sessiontest.WriteGolden(t, store)
 	// The next Raise has an expired member to drop.
