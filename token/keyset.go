@@ -3,7 +3,10 @@ package token
 import (
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"slices"
+	"strings"
+	"sync/atomic"
 
 	"github.com/slideauth/slideauth/internal/compact"
 )
@@ -14,7 +17,19 @@ type keySet struct {
 	all     []*Key // the signing key first
 	// byHeader spares decoding the headers that we and most other libraries write.
 	byHeader map[string]candidates
+	// recent does the same for the last few others, such as another issuer's
+	// with its own kid. A slot is picked by a hash, and replaced on a miss.
+	recent [16]atomic.Pointer[recentHeader]
+	seed   maphash.Seed
 }
+
+type recentHeader struct {
+	encoded string
+	candidates
+}
+
+// maxRecentHeader is the length of the longest header that is worth keeping.
+const maxRecentHeader = 256
 
 // candidates are the keys that may have signed a token, and the error to give
 // if none did.
@@ -29,7 +44,7 @@ var (
 )
 
 func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
-	ks := &keySet{signing: signing, byHeader: map[string]candidates{}}
+	ks := &keySet{signing: signing, byHeader: map[string]candidates{}, seed: maphash.MakeSeed()}
 	if signing != nil {
 		verifying = append([]*Key{signing}, verifying...)
 	}
@@ -67,6 +82,19 @@ func (ks *keySet) find(encodedHeader string) candidates {
 	if c, ok := ks.byHeader[encodedHeader]; ok {
 		return c
 	}
+	if len(encodedHeader) > maxRecentHeader {
+		return ks.decode(encodedHeader)
+	}
+	slot := &ks.recent[maphash.String(ks.seed, encodedHeader)%uint64(len(ks.recent))]
+	r := slot.Load()
+	if r == nil || r.encoded != encodedHeader {
+		r = &recentHeader{strings.Clone(encodedHeader), ks.decode(encodedHeader)}
+		slot.Store(r)
+	}
+	return r.candidates
+}
+
+func (ks *keySet) decode(encodedHeader string) candidates {
 	h, err := compact.ParseHeader(encodedHeader)
 	if err != nil {
 		return candidates{err: fmt.Errorf("%w: %w", ErrInvalid, err)}

@@ -2,6 +2,7 @@ package token_test
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -47,6 +48,20 @@ func TestEachAlgorithmAgreesWithGolangJWT(t *testing.T) {
 				t.Errorf("claims = %+v", c)
 			}
 		})
+	}
+}
+
+func TestUnusualHeadersAreEachJudgedByThemselves(t *testing.T) {
+	s := signerFor(token.Config{CacheBytes: token.NoCache})
+	for i := range 200 {
+		parameter, want := "kid", error(nil)
+		if i%2 == 1 {
+			parameter, want = "jku", token.ErrInvalid
+		}
+		raw := signText(fmt.Sprintf(`{"alg":"HS256",%q:"%d"}`, parameter, i%50), `{"sub":"ana",`+liveExp+`}`, testSecret)
+		if _, err := s.Verify(t.Context(), raw, testNow); !errors.Is(err, want) {
+			t.Fatalf("header %d: error = %v, want %v", i, err, want)
+		}
 	}
 }
 
