@@ -149,7 +149,8 @@ func TestCheckOnSentinel(t *testing.T) {
 func TestCheckOnACluster(t *testing.T) {
 	t.Parallel()
 	d := testservers.RedisCluster(t)
-	sh, last := onServers(t, d), d.Nodes[len(d.Nodes)-1]
+	// A master, because a new replica takes a while to be in every node's slot map.
+	sh, last := onServers(t, d), d.Masters(t)[2]
 	admin(t, d, []*testservers.Node{last}, "CONFIG SET maxmemory-policy allkeys-lru")
 	for _, f := range sh.finds(0, "store:redis_persistence store:redis_eviction").json().list("findings") {
 		if f.text("code") == "redis_eviction" {

@@ -62,7 +62,6 @@ func (sh shell) with(settings ...string) shell {
 	return sh
 }
 
-func (sh shell) in(t *testing.T) shell       { sh.t = t; return sh }
 func (sh shell) piping(stdin string) shell   { sh.stdin = stdin; return sh }
 func (sh shell) after(d time.Duration) shell { sh.now = sh.now.Add(d); return sh }
 
@@ -139,14 +138,13 @@ func (r result) says(phrases ...string) result {
 	return r
 }
 
-func (r result) lacks(texts ...string) result {
+func (r result) lacks(texts ...string) {
 	r.t.Helper()
 	for _, text := range texts {
 		if strings.Contains(r.stdout+r.stderr, text) {
 			r.t.Errorf("%q shows %q:\n%s%s", r.args, text, r.stdout, r.stderr)
 		}
 	}
-	return r
 }
 
 // An object is JSON as a script sees it, with none of the program's types.

@@ -43,16 +43,10 @@ func Run(ctx context.Context, cfg config.Config, timeout time.Duration) ([]Findi
 
 	var checking sync.WaitGroup
 	checking.Go(func() { c.checkKeys(ctx, keys, settings, !storeURL.IsZero()) })
-	checking.Go(func() { c.checkLock(ctx, lock, lockURL) })
+	checking.Go(func() { c.checkLock(ctx, lock, lockURL, storeURL) })
 	checking.Go(func() { c.checkStore(ctx, store, storeURL) })
 	checking.Wait()
 
-	// Of a server that holds both, the store's warning says more.
-	lock.all = slices.DeleteFunc(lock.all, func(l Finding) bool {
-		return len(l.Servers) > 0 && slices.ContainsFunc(store.all, func(s Finding) bool {
-			return s.Code == l.Code && slices.Equal(s.Servers, l.Servers)
-		})
-	})
 	return slices.Concat(settings.all, keys.all, lock.all, store.all), nil
 }
 
@@ -96,7 +90,7 @@ func (c *checker) checkKeys(ctx context.Context, keys, settings *findings, hasSt
 	keys.works("a token was signed and verified; in use: %s", strings.Join(held, ", "))
 }
 
-func (c *checker) checkLock(ctx context.Context, fs *findings, url config.URL) {
+func (c *checker) checkLock(ctx context.Context, fs *findings, url, store config.URL) {
 	if url.Scheme() == "memory" {
 		fs.warn(codeMemory, "the memory lock serves one process: with several instances, each signs a new token of its own",
 			"set lock to a Redis, Redlock or etcd URL, unless there is only one instance")
@@ -106,9 +100,20 @@ func (c *checker) checkLock(ctx context.Context, fs *findings, url config.URL) {
 		fs.warn(codeFewNodes, "Redlock on fewer than three servers stops when any one of them does",
 			"list three or five independent servers, or use redis:// with one")
 	}
-	if c.tryLock(ctx, fs, url) {
+	// Of servers that hold both, the store's warnings say more.
+	if c.tryLock(ctx, fs, url) && !sameServers(url, store) {
 		c.examine(ctx, fs, url)
 	}
+}
+
+func sameServers(a, b config.URL) bool {
+	x, xErr := backendurl.Parse(a.Reveal())
+	y, yErr := backendurl.Parse(b.Reveal())
+	if xErr != nil || yErr != nil {
+		return false
+	}
+	// One set of sentinels can watch several masters.
+	return x.Scheme == y.Scheme && slices.Equal(x.Hosts, y.Hosts) && (x.Scheme != "redis+sentinel" || x.Path == y.Path)
 }
 
 func (c *checker) checkStore(ctx context.Context, fs *findings, url config.URL) {
