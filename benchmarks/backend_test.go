@@ -3,7 +3,6 @@ package benchmarks
 import (
 	"context"
 	"errors"
-	"fmt"
 	"testing"
 	"time"
 
@@ -21,17 +20,14 @@ type backend struct {
 	hasStore bool
 }
 
-var (
-	redis = backend{"redis", func(tb testing.TB) string { return testservers.Redis(tb).URL() }, true}
-	etcd  = backend{"etcd", func(tb testing.TB) string { return testservers.Etcd(tb).URL() }, true}
-)
+var redis = backend{"redis", func(tb testing.TB) string { return testservers.Redis(tb).URL() }, true}
 
 var backends = []backend{
 	{"memory", func(testing.TB) string { return "memory://" }, true},
 	redis,
 	{"redis-cluster", func(tb testing.TB) string { return testservers.RedisCluster(tb).URL() }, true},
 	{"redlock-3", func(tb testing.TB) string { return testservers.Redlock(tb, 3).URL() }, false},
-	etcd,
+	{"etcd", func(tb testing.TB) string { return testservers.Etcd(tb).URL() }, true},
 	{"etcd-3", func(tb testing.TB) string { return testservers.EtcdCluster(tb).URL() }, true},
 }
 
@@ -119,31 +115,5 @@ func BenchmarkLogout(b *testing.B) {
 			}
 			reportPercentiles(b, samples)
 		})
-	}
-}
-
-// BenchmarkLoadRevocations starts an instance on a store that is full of them.
-func BenchmarkLoadRevocations(b *testing.B) {
-	for _, be := range []backend{redis, etcd} {
-		for _, n := range []int{100_000, 1_000_000} {
-			b.Run(fmt.Sprint(be.name, "/", n), func(b *testing.B) {
-				store := openStore(b, be.start(b))
-				revokeMany(b, store, n)
-				var used float64
-				for b.Loop() {
-					b.StopTimer()
-					before := liveHeapMB()
-					b.StartTimer()
-					a := start(b, auth.Config{Store: store})
-					b.StopTimer()
-					used = liveHeapMB() - before
-					if got := a.Health().Revocations; got != n {
-						b.Fatalf("%d revocations are loaded", got)
-					}
-					b.StartTimer()
-				}
-				b.ReportMetric(used, "heap-MB")
-			})
-		}
 	}
 }

@@ -57,8 +57,9 @@ func TestAMillionFitAndAreFreedAsTheyExpire(t *testing.T) {
 	const n = 1_000_000
 	empty, s := heapMB(), NewSet()
 	fill(s, n)
-	if used := heapMB() - empty; used > 100 || s.Len() != n {
-		t.Fatalf("%d revocations take %.0f MB", s.Len(), used)
+	used := heapMB() - empty
+	if t.Logf("%d revocations take %.0f MB", s.Len(), used); used > 100 || s.Len() != n {
+		t.FailNow()
 	}
 	sweep := func(now int64) {
 		for range Shards {
