@@ -3,7 +3,6 @@ package browsertest
 import (
 	"context"
 	"fmt"
-	"os"
 	"os/exec"
 	"sync"
 	"testing"
@@ -12,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/slideauth/slideauth/internal/servicetest"
+	"github.com/slideauth/slideauth/internal/skip"
 )
 
 // patience bounds one step. Only a failing test waits that long.
@@ -62,10 +62,7 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 // lack skips the test, or fails it in CI.
 func lack(t *testing.T, what string) {
 	t.Helper()
-	if os.Getenv("CI") != "" {
-		t.Fatalf("%s is not installed: run make setup", what)
-	}
-	t.Skipf("%s is not installed: run make setup", what)
+	skip.Test(t, what+" is not installed: run make setup")
 }
 
 type tab struct{ ctx context.Context }

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/slideauth/slideauth/internal/skip"
 )
 
 const (
@@ -53,7 +55,7 @@ func (d *Deployment) URLWithPrefix(prefix string) string { return withPrefix(d.u
 func (d *Deployment) RequireFaults(t testing.TB) {
 	t.Helper()
 	if d.runner == nil {
-		skip(t, errors.New("faults need servers that the test started, not ones named in the environment"))
+		skipBecause(t, errors.New("faults need servers that the test started, not ones named in the environment"))
 	}
 }
 
@@ -99,7 +101,7 @@ func deploy(t testing.TB, variable string, s server, build func(context.Context,
 		}
 	}
 	if errors.Is(err, errUnavailable) {
-		skip(t, fmt.Errorf("%w (or set %s to use servers of your own)", err, variable))
+		skipBecause(t, fmt.Errorf("%w (or set %s to use servers of your own)", err, variable))
 	}
 	t.Fatalf("testservers: starting %s: %v", s.name, err)
 	return nil
@@ -248,12 +250,7 @@ func check(t testing.TB, what string, err error) {
 	}
 }
 
-func skip(t testing.TB, why error) {
+func skipBecause(t testing.TB, why error) {
 	t.Helper()
-	if inCI() {
-		t.Fatalf("testservers: %v; CI is set, so this is not a skip", why)
-	}
-	t.Skipf("testservers: %v", why)
+	skip.Test(t, "testservers: "+why.Error())
 }
-
-func inCI() bool { return os.Getenv("CI") != "" }

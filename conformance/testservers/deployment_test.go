@@ -43,7 +43,7 @@ func installedRedis(t *testing.T, m mode) string {
 	t.Helper()
 	path, err := redisServer.find()
 	if err != nil {
-		skip(t, err)
+		skipBecause(t, err)
 	}
 	t.Setenv("TESTSERVERS_REDIS_URL", "")
 	t.Setenv(modeVariable, string(m))

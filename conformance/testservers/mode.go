@@ -7,6 +7,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+
+	"github.com/slideauth/slideauth/internal/skip"
 )
 
 const modeVariable = "TESTSERVERS_MODE"
@@ -133,7 +135,7 @@ func runnerFor(s server) (runner, error) {
 	path, missing := s.find()
 	m := machine{
 		forced: mode(os.Getenv(modeVariable)),
-		ci:     inCI(),
+		ci:     skip.InCI(),
 		linux:  runtime.GOOS == "linux",
 		binary: missing,
 		engine: func() (bool, error) {

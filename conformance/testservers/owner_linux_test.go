@@ -10,6 +10,8 @@ import (
 	"os"
 	"os/exec"
 	"testing"
+
+	"github.com/slideauth/slideauth/internal/skip"
 )
 
 const victimVariable = "TESTSERVERS_TEST_VICTIM"
@@ -27,8 +29,8 @@ func TestKilledTestBinaryLeavesNothing(t *testing.T) {
 			sweep := sweepDirs
 			if m == modeContainer {
 				e, err := sharedEngine()
-				if err != nil || (!e.sharesNetwork && !inCI()) {
-					skip(t, errors.Join(errors.New("no Docker engine on this machine's network"), err))
+				if err != nil || (!e.sharesNetwork && !skip.InCI()) {
+					skipBecause(t, errors.Join(errors.New("no Docker engine on this machine's network"), err))
 				}
 				sweep = func() { e.sweep(); sweepDirs() }
 			}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/token"
 	"github.com/slideauth/slideauth/token/jwks"
 	"github.com/slideauth/slideauth/token/keyfile"
@@ -22,11 +23,7 @@ func python(t *testing.T) string {
 			return name
 		}
 	}
-	const missing = "no Python with PyJWT: install python3-jwt and python3-cryptography"
-	if os.Getenv("CI") != "" {
-		t.Fatal(missing)
-	}
-	t.Skip(missing)
+	skip.Test(t, "no Python with PyJWT: install python3-jwt and python3-cryptography")
 	return ""
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/textfile"
 	"github.com/slideauth/slideauth/token"
 	"github.com/slideauth/slideauth/token/keyfile"
@@ -175,8 +176,8 @@ func TestTheCommandInAnErrorMendsTheKey(t *testing.T) {
 				command += " > new.pem"
 			}
 			for _, tool := range []string{"sh", "openssl", "ssh-keygen"} {
-				if _, err := exec.LookPath(tool); err != nil && os.Getenv("CI") == "" {
-					t.Skip(err)
+				if _, err := exec.LookPath(tool); err != nil {
+					skip.Test(t, err.Error())
 				}
 			}
 			cmd := exec.CommandContext(t.Context(), "sh", "-c", command)

@@ -1,5 +1,5 @@
 // Package revoked holds an instance's live revocations, in a form that every
-// request can consult without a lock and that fits a million in 70 MB.
+// request can consult without a lock and that fits a million in 100 MB.
 package revoked
 
 import (
