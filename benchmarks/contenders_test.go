@@ -52,7 +52,7 @@ type claimsKey struct{}
 
 func handWrittenHandler(_ testing.TB, algorithm string) http.Handler {
 	key := verifyingKey(algorithm)
-	keyFunc := func(*jwt.Token) (any, error) { return key, nil }
+	keyFunc := jwt.Keyfunc(func(*jwt.Token) (any, error) { return key, nil })
 	parser := jwt.NewParser(jwt.WithValidMethods([]string{algorithm}), jwt.WithExpirationRequired())
 	next := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, r.Context().Value(claimsKey{}).(*typedClaims).Subject)
