@@ -48,7 +48,8 @@ type Store struct {
 	records, revoked string
 	// head is a key under revoked that every revocation rewrites. A reader that
 	// has seen its latest revision is up to date.
-	head string
+	head      string
+	maxReplay int64
 }
 
 // New returns a Store. It does not contact the cluster.
@@ -62,7 +63,8 @@ func New(cfg Config) (*Store, error) {
 func newStore(client *clientv3.Client, prefix string) *Store {
 	prefix = fmt.Sprintf("%sv%d/", prefix, stored.Version)
 	return &Store{
-		client: client, leases: newLeases(client),
+		maxReplay: maxReplay,
+		client:    client, leases: newLeases(client),
 		records: prefix + "session/", revoked: prefix + "revoked/", head: prefix + "revoked/head",
 	}
 }

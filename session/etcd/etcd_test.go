@@ -103,6 +103,8 @@ func TestOneServer(t *testing.T) {
 				"CursorSparesTheLoad":    cursorSparesTheLoad,
 				"CompactedDuringTheLoad": compactedDuringTheLoad,
 				"LoadIsLinear":           loadIsLinear,
+				"WatchesStayRecent":      watchesStayRecent,
+				"HeadComesAndGoesUnseen": headComesAndGoesUnseen,
 				"HeadExpires":            headExpires,
 				"LostEventsAreNoticed":   lostEventsAreNoticed,
 			} {

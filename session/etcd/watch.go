@@ -22,6 +22,14 @@ import (
 // feedTimeout bounds each read of a Watch, and how long its watch may lag.
 const feedTimeout = 3 * time.Second
 
+// maxReplay is how many revisions a watch may start in the past. etcd scans
+// every write since then, to any key, and holds up new writes while it does.
+const maxReplay = 10_000
+
+// errRestart moves a quiet watch forward, since the client resumes it from its
+// last event after a reconnect.
+var errRestart = errors.New("the watch is due to be restarted")
+
 // A feed is one Watch. It trusts no watch to be complete or alive: older servers
 // lose events, and their progress notices can overtake them. It counts the
 // versions of the head key, and compares that key with a linearizable read.
@@ -32,16 +40,20 @@ type feed struct {
 	seen *mvccpb.KeyValue
 	// awaited is the revision that the last read showed the watch to lack, or 0.
 	awaited int64
+	// awaitsPut is true if that is a revocation's, and not the head's expiry.
+	awaitsPut bool
+	// position is the revision of the watch's start, or of its last event.
+	position int64
 	// progress is when the wait for it began, or the watch last brought something.
 	progress time.Time
 }
 
 // Watch implements session.Store. A cursor spares the load unless etcd has
-// compacted its history since.
+// compacted its history since, or has had a great many writes.
 func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.Batch)) error {
 	f := &feed{Store: s, deliver: deliver}
 	err := f.run(ctx, cursor)
-	for errors.Is(err, rpctypes.ErrCompacted) { // routine, and no sign of an outage
+	for errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, errRestart) { // routine, and no sign of an outage
 		err = f.run(ctx, f.cursor())
 	}
 	return cmp.Or(ctx.Err(), fmt.Errorf("etcd store: %w", err))
@@ -52,6 +64,7 @@ func (f *feed) run(ctx context.Context, cursor string) error {
 	if err != nil {
 		return err
 	}
+	f.position = revision
 	// A watcher of its own, so that a new Watch gets a new stream, maybe to another member.
 	watcher := clientv3.NewWatcher(f.client)
 	defer watcher.Close()
@@ -78,7 +91,7 @@ func (f *feed) catchUp(ctx context.Context, cursor string) (int64, error) {
 	// The head's random value at the cursor's revision proves that etcd still has
 	// that history, and that it is not another's after a restore.
 	number, _, _ := strings.Cut(cursor, "/")
-	if then, err := strconv.ParseInt(number, 10, 64); err == nil && then > 0 {
+	if then, err := strconv.ParseInt(number, 10, 64); err == nil && then > 0 && revision-then <= f.maxReplay {
 		if old, _, err := f.readHead(ctx, clientv3.WithRev(then)); err == nil && cursorOf(old) == cursor {
 			f.seen = old
 			return then, nil
@@ -115,11 +128,13 @@ func (f *feed) check(ctx context.Context) error {
 	switch {
 	case err != nil:
 		return err
-	case cursorOf(head) == f.cursor():
+	case cursorOf(head) == f.cursor() && (f.awaited == 0 || !f.awaitsPut): // a head can come and go unseen
 		f.awaited = 0
-		f.send(session.Batch{Current: true})
+		if f.send(session.Batch{Current: true}); revision-f.position > f.maxReplay {
+			return errRestart
+		}
 	case f.awaited == 0:
-		f.awaited, f.progress = cmp.Or(head.GetModRevision(), revision), time.Now()
+		f.awaited, f.awaitsPut, f.progress = cmp.Or(head.GetModRevision(), revision), head != nil, time.Now()
 	case time.Since(f.progress) > feedTimeout:
 		return errors.New("the watch has fallen behind")
 	}
@@ -139,6 +154,7 @@ func (f *feed) receive(events []*clientv3.Event) error {
 		case isHead:
 			f.seen = nil // its lease ran out
 		}
+		f.position = e.Kv.ModRevision
 		if f.awaited != 0 && e.Kv.ModRevision >= f.awaited {
 			f.awaited, batch.Current = 0, true
 		}

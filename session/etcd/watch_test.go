@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync/atomic"
 
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/slideauth/slideauth/internal/sessiontest"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/etcd"
 )
 
 func (s space) compact() {
@@ -76,6 +78,15 @@ func headExpires(s space) {
 	})
 }
 
+// withStreams returns another store, whose watches go through wrap.
+func (s space) withStreams(wrap func(grpc.ClientStream) grpc.ClientStream, others ...grpc.DialOption) *etcd.Store {
+	return s.another(append(others, grpc.WithChainStreamInterceptor(
+		func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
+			stream, err := open(ctx, desc, conn, method, opts...)
+			return wrap(stream), err
+		}))...).(*etcd.Store)
+}
+
 // A lossyStream drops the events of one revocation, as etcd before 3.4.31 can.
 type lossyStream struct {
 	grpc.ClientStream
@@ -97,11 +108,7 @@ func (l lossyStream) RecvMsg(message any) error {
 
 func lostEventsAreNoticed(s space) {
 	for want, ids := range map[string][]string{"skipped": {"lost1", "next"}, "fallen behind": {"lost2"}} {
-		store := s.another(grpc.WithChainStreamInterceptor(
-			func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
-				stream, err := open(ctx, desc, conn, method, opts...)
-				return lossyStream{stream, ids[0]}, err
-			}))
+		store := s.withStreams(func(stream grpc.ClientStream) grpc.ClientStream { return lossyStream{stream, ids[0]} })
 		sessiontest.Revoke(s, s.store, fmt.Sprint("before ", want))
 		ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
 		cursor, revoked := "", false
@@ -120,5 +127,87 @@ func lostEventsAreNoticed(s space) {
 			s.Errorf("the Watch ended with %v, want %q", err, want)
 		}
 		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, cursor).Has(ids...))
+	}
+}
+
+// A mutedStream brings no events, and notes where its watch starts.
+type mutedStream struct {
+	grpc.ClientStream
+	start *atomic.Int64
+}
+
+func (m mutedStream) SendMsg(message any) error {
+	if request, ok := message.(*etcdserverpb.WatchRequest); ok && request.GetCreateRequest() != nil {
+		m.start.Store(request.GetCreateRequest().StartRevision)
+	}
+	return m.ClientStream.SendMsg(message)
+}
+
+func (m mutedStream) RecvMsg(message any) error {
+	err := m.ClientStream.RecvMsg(message)
+	if response, ok := message.(*etcdserverpb.WatchResponse); ok {
+		response.Events = nil
+	}
+	return err
+}
+
+// A watch that starts or resumes far back stalls the member's writes.
+func watchesStayRecent(s space) {
+	var start atomic.Int64
+	store := s.withStreams(func(stream grpc.ClientStream) grpc.ClientStream { return mutedStream{stream, &start} })
+	store.SetMaxReplay(20)
+	otherWrites := func() (before int64) {
+		before = s.getAll().Header.Revision
+		for range 25 {
+			s.put("unrelated", "")
+		}
+		return before
+	}
+
+	sessiontest.Revoke(s, s.store, "old")
+	cursor := sessiontest.CatchUp(s, s.store, "").Cursor
+	before := otherWrites()
+	sessiontest.Revoke(s, s.store, "new")
+	if heard := sessiontest.CatchUp(s, store, cursor); heard.Has("new") != nil || start.Load() < before+25 {
+		s.Errorf("the watch starts at %d, before the writes that follow %d, and sends %+v", start.Load(), before, heard.Revocations)
+	}
+
+	before = 0
+	heard := sessiontest.WatchUntil(s, store, "", func(_ sessiontest.Heard, b session.Batch) bool {
+		if b.Current && before == 0 {
+			before = otherWrites()
+		}
+		return before != 0 && start.Load() >= before+25
+	})
+	if len(heard.Revocations) != 2 {
+		s.Errorf("moving the watch forward sent the revocations again: %+v", heard.Revocations)
+	}
+}
+
+func headComesAndGoesUnseen(s space) {
+	store := s.withStreams(
+		func(stream grpc.ClientStream) grpc.ClientStream { return mutedStream{stream, new(atomic.Int64)} },
+		// The head expires just after the feed has read it.
+		grpc.WithChainUnaryInterceptor(
+			func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+				err := invoke(ctx, method, request, reply, conn, opts...)
+				if read, ok := reply.(*etcdserverpb.RangeResponse); ok && len(read.Kvs) > 0 {
+					_, err = s.client.Delete(ctx, s.prefix+head)
+				}
+				return err
+			}))
+	ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
+	defer cancel()
+	revoked := false
+	err := store.Watch(ctx, "", func(b session.Batch) {
+		if b.Current && revoked {
+			cancel()
+		} else if b.Current {
+			sessiontest.Revoke(s, s.store, "missed")
+			revoked = true
+		}
+	})
+	if !strings.Contains(err.Error(), "fallen behind") {
+		s.Errorf("the Watch said Current without the revocation, or ended with %v", err)
 	}
 }
