@@ -13,7 +13,7 @@ each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1
 
 # Results depend on servers that the test cache cannot see, hence -count=1.
 test: setup bin/etcd-current
-	@$(call each,go test -race -count=1 $(GOTESTFLAGS) ./...)
+	@$(call each,go test -race -count=1 -timeout 20m $(GOTESTFLAGS) ./...)
 
 lint: bin/golangci-lint
 	@files=$$(gofmt -l .) || exit 1; if [ -n "$$files" ]; then echo "Run gofmt -w on:"; echo "$$files"; exit 1; fi

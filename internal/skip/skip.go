@@ -20,13 +20,23 @@ func Test(t testing.TB, reason string) {
 	if InCI() {
 		t.Fatalf("%s; CI is set, so this is not a skip", reason)
 	}
-	// Without -v, go test hides all that a passing package prints.
-	if _, repeated := told.LoadOrStore(reason, true); !repeated && !testing.Verbose() {
-		if terminal, err := os.OpenFile("/dev/tty", os.O_WRONLY, 0); err == nil {
-			dir, _ := os.Getwd()
-			_, _ = fmt.Fprintf(terminal, "skip\t%s: %s and its like: %s\n", filepath.Base(dir), t.Name(), reason)
-			_ = terminal.Close()
+	t.Cleanup(func() {
+		if t.Skipped() && !testing.Verbose() {
+			tell(t.Name(), reason)
 		}
+	})
+	t.Skipf("%s", reason)
+}
+
+// tell writes to the terminal, once for each reason, because without -v go test
+// hides all that a passing package prints.
+func tell(test, reason string) {
+	if _, repeated := told.LoadOrStore(reason, true); repeated {
+		return
 	}
-	t.Skip(reason)
+	if terminal, err := os.OpenFile("/dev/tty", os.O_WRONLY, 0); err == nil {
+		dir, _ := os.Getwd()
+		_, _ = fmt.Fprintf(terminal, "skip\t%s: %s and its like: %s\n", filepath.Base(dir), test, reason)
+		_ = terminal.Close()
+	}
 }
