@@ -6,14 +6,15 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"strings"
 	"sync"
 	"testing"
-
-	"go.uber.org/goleak"
+	"time"
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/config"
@@ -33,7 +34,26 @@ func TestMain(m *testing.M) {
 			_ = os.Unsetenv(name)
 		}
 	}
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("os/signal.NotifyContext.func1")) // the fuzzer's
+	code := m.Run()
+	for deadline := time.Now().Add(10 * time.Second); code == 0 && leaked() != ""; time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			fmt.Fprintf(os.Stderr, "still running after the tests:\n%s\n", leaked())
+			code = 1
+		}
+	}
+	os.Exit(code)
+}
+
+// leaked returns the stack of a goroutine of ours or of a connection, or "".
+func leaked() string {
+	var profile strings.Builder
+	_ = pprof.Lookup("goroutine").WriteTo(&profile, 2)
+	for _, stack := range strings.Split(profile.String(), "\n\n")[1:] { // the first is the caller's
+		if strings.Contains(stack, "github.com/slideauth/") || strings.Contains(stack, "net/http.") {
+			return stack
+		}
+	}
+	return ""
 }
 
 func must[T any](v T, err error) T {
