@@ -1,7 +1,6 @@
 package echov4auth_test
 
 import (
-	"net/http"
 	"net/http/httptest"
 	"testing"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/echov4auth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
-	"github.com/slideauth/slideauth/auth"
 )
 
 func TestWithEchosOwnMiddleware(t *testing.T) {
@@ -54,15 +52,6 @@ func TestErrorHandlerAndBeforeFunctions(t *testing.T) {
 	if h := w.Result().Header; w.Code != 404 || h.Get("Authorization") == "" || h.Get("Cache-Control") != "no-store" {
 		t.Errorf("status %d with no token, or Cache-Control %q", w.Code, h["Cache-Control"])
 	}
-}
-
-func TestWebSocketEnds(t *testing.T) {
-	t.Parallel()
-	at.WebSocketEnds(t, func(a *auth.Authenticator, h http.Handler) http.Handler {
-		e := echo.New()
-		e.GET("/", echo.WrapHandler(h), at.Must(echov4auth.New(a, echov4auth.Config{})).Required)
-		return e
-	})
 }
 
 func TestAllocations(t *testing.T) {

@@ -1,9 +1,7 @@
 package fiberauth_test
 
 import (
-	"bufio"
 	"context"
-	"io"
 	"net"
 	"net/http"
 	"strings"
@@ -13,13 +11,11 @@ import (
 	"github.com/gofiber/fiber/v3"
 	"github.com/gofiber/fiber/v3/middleware/cors"
 	"github.com/gofiber/fiber/v3/middleware/etag"
-	"github.com/gofiber/fiber/v3/middleware/sse"
 	"github.com/gofiber/fiber/v3/middleware/timeout"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/fiberauth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
-	"github.com/slideauth/slideauth/auth"
 )
 
 func start(t *testing.T, app *fiber.App) (url string) {
@@ -123,36 +119,6 @@ func TestATimedOutHandlerKeepsItsResponse(t *testing.T) {
 	}
 	close(answered)
 	at.Receive(t, returned)
-}
-
-func TestFibersEventStreamEnds(t *testing.T) {
-	t.Parallel()
-	at.Endings(t, func(t *testing.T, a *at.Auth, end func(auth.Issued), _ error) {
-		app, _ := protected(a)
-		returned := make(chan struct{})
-		app.Get("/", sse.New(sse.Config{Handler: func(_ fiber.Ctx, s *sse.Stream) error {
-			defer close(returned)
-			err := s.Comment("hello")
-			<-s.Context().Done()
-			return err
-		}}))
-		ctx, issued := at.Patient(t), a.Issue("alice")
-		r := at.Must(http.NewRequestWithContext(ctx, "GET", start(t, app), nil))
-		r.Header = http.Header{"Authorization": {issued.Token}, "Accept": {"text/event-stream"}}
-		resp, err := http.DefaultClient.Do(r)
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer resp.Body.Close()
-		if line, err := bufio.NewReader(resp.Body).ReadString('\n'); !strings.Contains(line, "hello") {
-			t.Fatalf("read %q: %v", line, err)
-		}
-		end(issued)
-		if _, err := io.ReadAll(resp.Body); ctx.Err() != nil {
-			t.Errorf("the stream outlived its session: %v", err)
-		}
-		at.Receive(t, returned)
-	})
 }
 
 func TestAFinishedStreamIsReleased(t *testing.T) {

@@ -2,7 +2,6 @@ package ginauth_test
 
 import (
 	"io"
-	"net/http"
 	"net/http/httptest"
 	"testing"
 	"time"
@@ -80,15 +79,6 @@ func TestDevices(t *testing.T) {
 	srv := httptest.NewServer(router)
 	defer srv.Close()
 	at.Devices(t, a, srv.URL)
-}
-
-func TestWebSocketEnds(t *testing.T) {
-	t.Parallel()
-	at.WebSocketEnds(t, func(a *auth.Authenticator, h http.Handler) http.Handler {
-		router, _ := protected(a, ginauth.Config{})
-		router.GET("/", gin.WrapH(h))
-		return router
-	})
 }
 
 func TestContextStreamReturnsWhenTheSessionEnds(t *testing.T) {

@@ -3,16 +3,10 @@ package httpauth_test
 import (
 	"context"
 	"fmt"
-	"io"
 	"log"
 	"net/http"
 	"net/http/httptest"
 	"strings"
-
-	"connectrpc.com/connect"
-	"github.com/go-chi/chi/v5"
-	"github.com/rs/cors"
-	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/httpauth"
@@ -56,54 +50,6 @@ func Example() {
 	// 403 {"code":"forbidden","message":"The token does not allow this."}
 }
 
-func Example_chi() {
-	a := newAuthenticator()
-	defer a.Close()
-
-	mw, err := httpauth.New(a, httpauth.Config{})
-	if err != nil {
-		log.Fatal(err)
-	}
-	router := chi.NewRouter()
-	router.Use(mw.Required)
-	router.Get("/me", me)
-	router.With(mw.Guard(adapters.Role("admin"))).Get("/admin", me)
-
-	for _, path := range []string{"/me", "/admin"} {
-		w := httptest.NewRecorder()
-		router.ServeHTTP(w, asAlice(a, httptest.NewRequest("GET", path, nil)))
-		fmt.Println(w.Code, w.Body)
-	}
-	// Output:
-	// 200 alice
-	// 403 {"code":"forbidden","message":"The token does not allow this."}
-}
-
-func Example_connect() {
-	a := newAuthenticator()
-	defer a.Close()
-
-	mw, err := httpauth.New(a, httpauth.Config{})
-	if err != nil {
-		log.Fatal(err)
-	}
-	// Generated code returns such a pair.
-	path, handler := "/shop.Accounts/", connect.NewUnaryHandlerSimple("/shop.Accounts/Me",
-		func(ctx context.Context, _ *wrapperspb.StringValue) (*wrapperspb.StringValue, error) {
-			claims, _ := auth.FromContext(ctx)
-			return wrapperspb.String(claims.Subject), nil
-		})
-
-	mux := http.NewServeMux()
-	mux.Handle(path, mw.Stream(handler))
-
-	w, r := httptest.NewRecorder(), httptest.NewRequest("POST", "/shop.Accounts/Me", strings.NewReader(`""`))
-	r.Header.Set("Content-Type", "application/json")
-	mux.ServeHTTP(w, asAlice(a, r))
-	fmt.Println(w.Code, w.Body)
-	// Output: 200 "alice"
-}
-
 func Example_cookies() {
 	a := newAuthenticator()
 	defer a.Close()
@@ -139,30 +85,6 @@ func Example_cookies() {
 	// 200 [__Host-session=; Path=/; Max-Age=0; HttpOnly; Secure; SameSite=Lax]
 }
 
-func Example_cors() {
-	a := newAuthenticator()
-	defer a.Close()
-
-	mw, err := httpauth.New(a, httpauth.Config{})
-	if err != nil {
-		log.Fatal(err)
-	}
-	api := http.HandlerFunc(me)
-
-	handler := cors.New(cors.Options{
-		AllowedOrigins: []string{"https://app.example.com"},
-		AllowedHeaders: []string{"Authorization", "Content-Type"},
-	}).Handler(mw.Required(api))
-
-	w, r := httptest.NewRecorder(), httptest.NewRequest("OPTIONS", "/me", nil)
-	r.Header.Set("Origin", "https://app.example.com")
-	r.Header.Set("Access-Control-Request-Method", "GET")
-	r.Header.Set("Access-Control-Request-Headers", "authorization")
-	handler.ServeHTTP(w, r)
-	fmt.Println(w.Code, w.Header().Get("Access-Control-Allow-Origin"))
-	// Output: 204 https://app.example.com
-}
-
 func ExampleMiddleware_Stream() {
 	a := newAuthenticator()
 	defer a.Close()
@@ -195,11 +117,6 @@ func ExampleMiddleware_Stream() {
 	}()
 	events.ServeHTTP(httptest.NewRecorder(), asAlice(a, httptest.NewRequest("GET", "/events", nil)))
 	// Output: the stream ended: session revoked
-}
-
-func me(w http.ResponseWriter, r *http.Request) {
-	claims, _ := auth.FromContext(r.Context())
-	_, _ = io.WriteString(w, claims.Subject)
 }
 
 func asAlice(a *auth.Authenticator, r *http.Request) *http.Request {

@@ -17,8 +17,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/go-chi/chi/v5"
-	"github.com/go-chi/chi/v5/middleware"
 	"github.com/rs/cors"
 
 	"github.com/slideauth/slideauth/adapters"
@@ -122,28 +120,6 @@ func TestAnUnlistedIDStoresNoRevocation(t *testing.T) {
 	}
 	if stored.Load() != 1 {
 		t.Errorf("%d revocations were stored, want the phone's alone", stored.Load())
-	}
-}
-
-func TestChi(t *testing.T) {
-	a, mw := setUp(t, httpauth.Config{})
-	r := chi.NewRouter()
-	r.Use(middleware.Recoverer, middleware.Compress(1), middleware.Timeout(time.Minute), mw.Required)
-	r.With(mw.Guard(adapters.Role("admin"))).Get("/users/{id}", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "text/plain")
-		_, _ = io.WriteString(w, at.Subject(r.Context())+" sees "+chi.URLParam(r, "id"))
-	})
-	url := start(t, r) + "/users/7"
-
-	admin, user := a.Issue("root", "admin").Token, a.DueToken()
-	for raw, want := range map[string]int{"": 401, user: 403, admin: 200} {
-		got := at.Fetch(t, at.Request("GET", url, raw))
-		if refreshed := got.Header.Get("Authorization") != ""; got.Status != want || refreshed != (raw != "") {
-			t.Errorf("status %d, want %d; refreshed: %v", got.Status, want, refreshed)
-		}
-		if want == 200 && got.Body != "root sees 7" {
-			t.Errorf("the body is %q", got.Body)
-		}
 	}
 }
 

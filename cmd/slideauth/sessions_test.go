@@ -8,7 +8,7 @@ import (
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 func TestSessionsNeedAStoreThatCanBeReached(t *testing.T) {
@@ -36,7 +36,7 @@ func listAndRevoke(t *testing.T, store string) {
 	service := sh.service().Auth
 	refused := func(raw string) {
 		t.Helper()
-		sessiontest.Eventually(t, func() error {
+		testkit.Eventually(t, func() error {
 			if _, err := service.Authenticate(t.Context(), raw); !errors.Is(err, auth.ErrRevoked) {
 				return errors.New("the running service does not refuse the token as revoked")
 			}

@@ -16,9 +16,10 @@ import (
 
 	"github.com/slideauth/slideauth/conformance"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/locktest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/locker/etcd"
+	"github.com/slideauth/slideauth/locker/internal/locktest"
 )
 
 const long = locktest.Long
@@ -33,7 +34,7 @@ func TestConformance(t *testing.T) {
 	byURL := func(start func(testing.TB) *testservers.Deployment) func(*testing.T) {
 		return func(t *testing.T) { run(t, locktest.ByURL(t, start(t))) }
 	}
-	locktest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"Installed":    byURL(testservers.Etcd),
 		"ThreeMembers": byURL(testservers.EtcdCluster),
 		"TLS":          byURL(testservers.EtcdTLS),
@@ -87,7 +88,7 @@ func newFixture(t *testing.T, addr string) *fixture {
 }
 
 func (f *fixture) hasLeases(t *testing.T, want int) error {
-	list, err := f.client.Leases(locktest.Context(t))
+	list, err := f.client.Leases(testkit.Context(t))
 	if err == nil && len(list.Leases) != want {
 		return fmt.Errorf("%d leases, want %d", len(list.Leases), want)
 	}
@@ -111,7 +112,7 @@ func TestLeases(t *testing.T) {
 		locks := make(chan locker.Lock, callers)
 		for range callers {
 			wg.Go(func() {
-				if lock, err := f.TryLock(locktest.Context(t), "k", long); err == nil {
+				if lock, err := f.TryLock(testkit.Context(t), "k", long); err == nil {
 					locks <- lock
 				} else if !errors.Is(err, locker.ErrHeld) {
 					t.Error(err)
@@ -141,7 +142,7 @@ func TestLeases(t *testing.T) {
 		if _, err := f.TryLock(ctx, "k", long); !errors.Is(err, context.Canceled) {
 			t.Errorf("TryLock = %v, want it cancelled", err)
 		}
-		locktest.Eventually(t, func() error { return f.hasLeases(t, 0) })
+		testkit.Eventually(t, func() error { return f.hasLeases(t, 0) })
 	})
 
 	step("ResentTransaction", func(t *testing.T, f *fixture) {
@@ -153,8 +154,8 @@ func TestLeases(t *testing.T) {
 
 	step("Rounding", func(t *testing.T, f *fixture) {
 		for ttl, want := range map[time.Duration]int64{1: 2, 2 * time.Second: 2, 2*time.Second + 1: 3, 9500 * time.Millisecond: 10} {
-			locktest.Eventually(t, func() error { // the lease may run out first on a slow machine
-				ctx, key := locktest.Context(t), locktest.Prefix()
+			testkit.Eventually(t, func() error { // the lease may run out first on a slow machine
+				ctx, key := testkit.Context(t), testkit.Prefix()
 				if _, err := f.TryLock(ctx, key, ttl); err != nil {
 					return err
 				}

@@ -10,8 +10,9 @@ import (
 
 	"github.com/slideauth/slideauth/conformance"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/locktest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/locker/internal/locktest"
 	redislock "github.com/slideauth/slideauth/locker/redis"
 )
 
@@ -20,7 +21,7 @@ func TestConformance(t *testing.T) {
 	byURL := func(start func(testing.TB) *testservers.Deployment) func(*testing.T) {
 		return func(t *testing.T) { conformance.Locker(t, locktest.ByURL(t, start(t))) }
 	}
-	locktest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"Single": byURL(testservers.Redis),
 		"TLS":    byURL(testservers.RedisTLS),
 		"Sentinel": func(t *testing.T) {
@@ -31,7 +32,7 @@ func TestConformance(t *testing.T) {
 				_, rawQuery, _ := strings.Cut(d.URL(), "?")
 				q, _ := url.ParseQuery(rawQuery)
 				user := url.UserPassword(q.Get("sentinel_username"), q.Get("sentinel_password"))
-				locktest.Refused(locktest.Context(t), t, "redis://"+user.String()+"@"+d.Sentinels[0].Addr, "use redis+sentinel://")
+				locktest.Refused(testkit.Context(t), t, "redis://"+user.String()+"@"+d.Sentinels[0].Addr, "use redis+sentinel://")
 			})
 		},
 		"Client": func(t *testing.T) {
@@ -50,7 +51,7 @@ func TestConformance(t *testing.T) {
 			t.Run("Braces", func(t *testing.T) { testBraces(t, d) })
 			t.Run("AsOneServer", func(t *testing.T) {
 				d.RequireFaults(t)
-				locktest.Refused(locktest.Context(t), t, "redis://"+d.Nodes[0].Addr, "use redis+cluster://")
+				locktest.Refused(testkit.Context(t), t, "redis://"+d.Nodes[0].Addr, "use redis+cluster://")
 			})
 			t.Run("URL", func(t *testing.T) { conformance.Locker(t, locktest.ByURL(t, d)) })
 		},
@@ -65,7 +66,7 @@ func over(client redis.UniversalClient) (locker.Handle, error) {
 // testBraces would meet CROSSSLOT if a lock's two keys were in different slots.
 func testBraces(t *testing.T, d *testservers.Deployment) {
 	for _, prefix := range []string{"plain:", "{tag}:", "a{tag}b{other}", "}", "{{tag}}"} {
-		l := locktest.Open(t, d.URLWithPrefix(locktest.Prefix()+prefix))
+		l := locktest.Open(t, d.URLWithPrefix(testkit.Prefix()+prefix))
 		for _, key := range []string{"plain", "{a}", "x{a}y{b}", "{}", "{}{a}", "{", "}", "}{", "{{a}}", "a}b{c}", "{1}owner:a"} {
 			lock := locktest.Win(t, l, key, locktest.Long)
 			locktest.Lose(t, l, key, locktest.Long)
@@ -74,6 +75,6 @@ func testBraces(t *testing.T, d *testservers.Deployment) {
 		}
 	}
 	for _, prefix := range []string{"{", "a{b", "{}", "{}{a}"} {
-		locktest.Refused(locktest.Context(t), t, d.URLWithPrefix(prefix), "opens no hash tag")
+		locktest.Refused(testkit.Context(t), t, d.URLWithPrefix(prefix), "opens no hash tag")
 	}
 }

@@ -13,8 +13,9 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/locktest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/locker/internal/locktest"
 	redislock "github.com/slideauth/slideauth/locker/redis"
 	_ "github.com/slideauth/slideauth/locker/redsync"
 )
@@ -33,7 +34,7 @@ type fixture struct {
 
 func newFixture(t *testing.T, d *testservers.Deployment) *fixture {
 	route := d.Proxied(t)
-	f := &fixture{d: d, prefix: locktest.Prefix(), proxy: route.Proxies[0], server: redis.NewClient(&redis.Options{Addr: d.Nodes[0].Addr})}
+	f := &fixture{d: d, prefix: testkit.Prefix(), proxy: route.Proxies[0], server: redis.NewClient(&redis.Options{Addr: d.Nodes[0].Addr})}
 	t.Cleanup(func() { _ = f.server.Close() })
 	f.url = route.URLWithPrefix(f.prefix)
 	f.Locker = locktest.Open(t, f.url)
@@ -160,12 +161,12 @@ func cutAtEachStep(t *testing.T, f *fixture) {
 		l := locktest.Open(t, f.url)
 		f.server.ScriptFlush(t.Context())
 		happened := arm()
-		if _, err := l.TryLock(locktest.Context(t), fmt.Sprint(i), ttl); errors.Is(err, locker.ErrHeld) {
+		if _, err := l.TryLock(testkit.Context(t), fmt.Sprint(i), ttl); errors.Is(err, locker.ErrHeld) {
 			t.Errorf("fault %d: the take lost to itself", i)
 		}
 		select {
 		case <-happened:
-		case <-locktest.Context(t).Done():
+		case <-testkit.Context(t).Done():
 			t.Fatalf("fault %d did not happen", i)
 		}
 		f.proxy.Restore()
@@ -233,7 +234,7 @@ func leastPrivilege(t *testing.T, f *fixture) {
 func TestAccess(t *testing.T) {
 	t.Parallel()
 	d := testservers.RedisTLS(t)
-	locktest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"rediss": func(t *testing.T) { locktest.Access(t, d, "rediss", "WRONGPASS") },
 		"redis":  func(t *testing.T) { locktest.Access(t, d, "redis", "WRONGPASS") },
 		// This server is neither, but says so only after TLS and the login.
@@ -241,7 +242,7 @@ func TestAccess(t *testing.T) {
 			d.RequireFaults(t)
 			for scheme, want := range map[string]string{"redis+cluster": "cluster support disabled", "redis+sentinel": "unknown command 'sentinel'"} {
 				for password, want := range map[string]string{d.Password: want, "hunter2": "WRONGPASS"} {
-					locktest.Refused(locktest.Context(t), t, locktest.Edit(t, d.URL(), func(u *url.URL, q url.Values) {
+					locktest.Refused(testkit.Context(t), t, locktest.Edit(t, d.URL(), func(u *url.URL, q url.Values) {
 						u.Scheme, u.User = scheme, url.UserPassword(d.Username, password)
 						if scheme == "redis+sentinel" {
 							u.Path = "/main"

@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/internal/locktest"
+	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/locker/internal/locktest"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -42,7 +43,7 @@ func storyAdmin(t *testing.T, f *fixture) {
 	authenticator := func(ahead time.Duration) *auth.Authenticator {
 		a, err := auth.New(t.Context(), auth.Config{
 			Signer: signer, Locker: locktest.Open(t, f.d.URLWithPrefix(storyAdminPrefix)), LockScope: auth.LockSubject,
-			Cooldown: long, BackendTimeout: locktest.Patience, HookTimeout: locktest.Patience,
+			Cooldown: long, BackendTimeout: testkit.Patience, HookTimeout: testkit.Patience,
 			Now: func() time.Time { return time.Now().Add(ahead) }, Logger: slog.New(slog.DiscardHandler),
 		})
 		if err != nil {

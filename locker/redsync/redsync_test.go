@@ -14,8 +14,9 @@ import (
 
 	"github.com/slideauth/slideauth/conformance"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/locktest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
+	"github.com/slideauth/slideauth/locker/internal/locktest"
 	"github.com/slideauth/slideauth/locker/redsync"
 )
 
@@ -23,7 +24,7 @@ const long = locktest.Long
 
 func TestConformance(t *testing.T) {
 	t.Parallel()
-	locktest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"Three": func(t *testing.T) { conformance.Locker(t, locktest.ByURL(t, testservers.Redlock(t, 3))) },
 		"Five":  func(t *testing.T) { conformance.Locker(t, locktest.ByURL(t, testservers.Redlock(t, 5))) },
 		"Clients": func(t *testing.T) {
@@ -58,7 +59,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, d *testservers.Deployment) *fixture {
-	f := &fixture{route: d.Proxied(t), key: locktest.Prefix()}
+	f := &fixture{route: d.Proxied(t), key: testkit.Prefix()}
 	var addrs []string
 	for i, n := range d.Nodes {
 		server := redis.NewClient(&redis.Options{Addr: n.Addr})
@@ -97,7 +98,7 @@ func (f *fixture) set(t *testing.T, ttl time.Duration, holders ...string) {
 // await waits until the key has these holders. A * stands for a ballot of the Locker's.
 func (f *fixture) await(t *testing.T, want ...string) {
 	t.Helper()
-	locktest.Eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		var got []string
 		for _, server := range f.servers {
 			holder := server.Get(t.Context(), f.name()).Val()
@@ -116,7 +117,7 @@ func (f *fixture) await(t *testing.T, want ...string) {
 // promptly fails the test if do lasts as long as the contexts of package locktest.
 func promptly(t *testing.T, do func()) {
 	t.Helper()
-	ctx := locktest.Context(t)
+	ctx := testkit.Context(t)
 	if do(); ctx.Err() != nil {
 		t.Fatal("the call waited for its deadline")
 	}
@@ -164,10 +165,10 @@ func heldOrNoQuorum(t *testing.T, f *fixture) {
 	locktest.Lose(t, f, f.key, long)
 
 	f.route.Proxies[1].Cut()
-	promptly(t, func() { f.noQuorum(locktest.Context(t), t) })
+	promptly(t, func() { f.noQuorum(testkit.Context(t), t) })
 
 	f.set(t, long, "", "", "")
-	promptly(t, func() { f.noQuorum(locktest.Context(t), t) })
+	promptly(t, func() { f.noQuorum(testkit.Context(t), t) })
 	f.await(t, "", "", "") // the one vote that it got is withdrawn
 
 	f.route.Restore()
@@ -265,7 +266,7 @@ func open(t *testing.T, f *fixture) {
 	locktest.Win(t, locktest.Open(t, f.route.URL()), f.key, long)
 	f.route.Proxies[0].Cut()
 	f.route.Proxies[1].Cut()
-	locktest.Refused(locktest.Context(t), t, f.route.URL(), "no quorum: 1 of 3")
+	locktest.Refused(testkit.Context(t), t, f.route.URL(), "no quorum: 1 of 3")
 }
 
 func TestAccess(t *testing.T) {

@@ -9,16 +9,17 @@ import (
 
 	"github.com/slideauth/slideauth/conformance"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/etcd"
 	"github.com/slideauth/slideauth/session/internal/storebase"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 // Each run has handles that were opened by URL and over a caller's client.
 func TestConformance(t *testing.T) {
 	t.Parallel()
-	sessiontest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"Installed":    func(t *testing.T) { conform(t, testservers.Etcd(t), false) },
 		"ThreeMembers": func(t *testing.T) { conform(t, testservers.EtcdCluster(t), true) },
 		"TLS":          func(t *testing.T) { conform(t, testservers.EtcdTLS(t), true) },
@@ -28,7 +29,7 @@ func TestConformance(t *testing.T) {
 
 func conform(t *testing.T, d *testservers.Deployment, exposedByURL bool) {
 	const prefix = "conformance/"
-	overClient := func(cfg clientv3.Config) sessiontest.Opener {
+	overClient := func(cfg clientv3.Config) storetest.Opener {
 		return func(context.Context) (session.Handle, error) {
 			client, err := clientv3.New(cfg)
 			if err != nil {
@@ -39,16 +40,16 @@ func conform(t *testing.T, d *testservers.Deployment, exposedByURL bool) {
 		}
 	}
 	route := d.Proxied(t)
-	exposed := sessiontest.ByURL(route.URLWithPrefix(prefix))
+	exposed := storetest.ByURL(route.URLWithPrefix(prefix))
 	if !exposedByURL {
 		cfg := configOf(d)
 		cfg.Endpoints = []string{route.Proxies[0].Addr}
 		exposed = overClient(cfg)
 	}
 	conformance.Store(t, conformance.StoreHarness{
-		Open:        sessiontest.InTurn(sessiontest.ByURL(d.URLWithPrefix(prefix)), overClient(configOf(d))),
+		Open:        storetest.InTurn(storetest.ByURL(d.URLWithPrefix(prefix)), overClient(configOf(d))),
 		OpenExposed: exposed,
-		Outages:     sessiontest.Outages(route),
+		Outages:     storetest.Outages(route),
 		// A shared lease's overhang, rounding up to seconds, and etcd's sweep.
 		Slack: 4 * time.Second,
 	})

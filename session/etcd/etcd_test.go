@@ -16,10 +16,11 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/etcd"
 	"github.com/slideauth/slideauth/session/internal/stored"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 // A space is one test's prefix on a shared server.
@@ -44,7 +45,7 @@ func clientOf(t testing.TB, d *testservers.Deployment, opts ...grpc.DialOption) 
 	cfg := configOf(d)
 	cfg.DialOptions = opts
 	client, err := clientv3.New(cfg)
-	sessiontest.Check(t, err)
+	testkit.Check(t, err)
 	t.Cleanup(func() { _ = client.Close() })
 	return client
 }
@@ -52,34 +53,34 @@ func clientOf(t testing.TB, d *testservers.Deployment, opts ...grpc.DialOption) 
 // another returns a store such as another instance has.
 func (s space) another(opts ...grpc.DialOption) session.Store {
 	store, err := etcd.New(etcd.Config{Client: clientOf(s, s.server, opts...), Prefix: s.prefix})
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	return store
 }
 
 func (s space) put(key, value string) {
 	s.Helper()
 	_, err := s.client.Put(s.Context(), s.prefix+key, value)
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 }
 
 func (s space) getAll() *clientv3.GetResponse {
 	s.Helper()
 	all, err := s.client.Get(s.Context(), s.prefix, clientv3.WithPrefix())
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	return all
 }
 
 func (s space) lease(id int64) *clientv3.LeaseTimeToLiveResponse {
 	s.Helper()
 	lease, err := s.client.TimeToLive(s.Context(), clientv3.LeaseID(id))
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	return lease
 }
 
 func (s space) raise(store session.Store, id string, generation int64, ttl time.Duration) {
 	s.Helper()
 	_, err := store.Raise(s.Context(), session.Record{Subject: "alice", ID: id, Generation: generation}, ttl)
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 }
 
 func TestOneServer(t *testing.T) {
@@ -121,7 +122,7 @@ func TestOneServer(t *testing.T) {
 func leasesDoNotPileUp(s space) {
 	count := func() int {
 		list, err := s.client.Leases(s.Context())
-		sessiontest.Check(s, err)
+		testkit.Check(s, err)
 		return len(list.Leases)
 	}
 	before := count()
@@ -141,7 +142,7 @@ func leasesDoNotPileUp(s space) {
 			return nil
 		})
 	}
-	sessiontest.Check(s, g.Wait())
+	testkit.Check(s, g.Wait())
 	if made := count() - before; made > 3 {
 		s.Errorf("%d writes left %d leases", 2*writers*rounds, made)
 	}
@@ -150,7 +151,7 @@ func leasesDoNotPileUp(s space) {
 func lostLeaseIsReplaced(s space) {
 	s.raise(s.store, "s1", 0, time.Hour)
 	_, err := s.client.Revoke(s.Context(), clientv3.LeaseID(s.getAll().Kvs[0].Lease))
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	s.raise(s.store, "s2", 0, time.Hour)
 	if kvs := s.getAll().Kvs; len(kvs) != 1 || s.lease(kvs[0].Lease).TTL < 3600 {
 		s.Errorf("etcd holds %v, want one key with a live lease", kvs)
@@ -177,19 +178,19 @@ func leaseIsNeverShortened(s space) {
 }
 
 func repeatsWriteNothing(s space) {
-	golden := sessiontest.Golden()
-	sessiontest.WriteGolden(s, s.store)
+	golden := storetest.Golden()
+	storetest.WriteGolden(s, s.store)
 	before := fmt.Sprint(s.getAll().Kvs)
 	other := s.another()
 	_, err := other.Raise(s.Context(), golden.Record, time.Hour)
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	if r, err := other.Revoke(s.Context(), golden.Revocations[0], time.Hour); err != nil || r != golden.Revocations[0] {
 		s.Errorf("a repeated Revoke gives %+v, %v", r, err)
 	}
 	if after := fmt.Sprint(s.getAll().Kvs); after != before {
 		s.Errorf("repeats changed\n%s to\n%s", before, after)
 	}
-	sessiontest.ReadGolden(s, other)
+	storetest.ReadGolden(s, other)
 }
 
 func requests(s space) {
@@ -205,7 +206,7 @@ func requests(s space) {
 	costs("a new record", "Txn Txn", func() { s.raise(store, "s2", 0, time.Hour) })
 	costs("a change", "Txn Txn", func() { s.raise(store, "s2", 1, time.Hour) })
 	costs("a repeat", "Txn", func() { s.raise(store, "s2", 1, time.Hour) })
-	costs("a revocation", "Txn Txn", func() { sessiontest.Revoke(s, store, "s2") })
+	costs("a revocation", "Txn Txn", func() { storetest.Revoke(s, store, "s2") })
 	s.raise(s.store, "s3", 0, time.Hour)
 	costs("a change to another's key", "Txn LeaseTimeToLive Txn", func() { s.raise(store, "s3", 1, time.Hour) })
 }
@@ -228,14 +229,14 @@ func loadIsLinear(s space) {
 			walked.Add(page.Count)
 		}
 	}))
-	if heard := sessiontest.CatchUp(s, store, ""); len(heard.Revocations) != n || walked.Load() > n+n/10 {
+	if heard := storetest.CatchUp(s, store, ""); len(heard.Revocations) != n || walked.Load() > n+n/10 {
 		s.Errorf("etcd walked %d keys to load %d of %d; want it to walk each once", walked.Load(), len(heard.Revocations), n)
 	}
 
 	// One subject's revocations fall in one range, which then takes several pages.
 	s.prefix += "skewed/"
 	fill(s.Context(), s, s.client, s.prefix, 4100, func(int) string { return "alice" })
-	if heard := sessiontest.CatchUp(s, s.another(), ""); len(heard.Revocations) != 4100 {
+	if heard := storetest.CatchUp(s, s.another(), ""); len(heard.Revocations) != 4100 {
 		s.Errorf("loaded %d revocations of one subject's 4100", len(heard.Revocations))
 	}
 }
@@ -246,7 +247,7 @@ func TestPermissionOnThePrefixAlone(t *testing.T) {
 	server := testservers.Etcd(t)
 	server.RequireFaults(t)
 	ctx, admin := t.Context(), clientOf(t, server)
-	check := func(_ any, err error) { t.Helper(); sessiontest.Check(t, err) }
+	check := func(_ any, err error) { t.Helper(); testkit.Check(t, err) }
 	for _, name := range []string{"root", "service"} {
 		check(admin.UserAdd(ctx, name, "password"))
 		check(admin.RoleAdd(ctx, name))
@@ -256,12 +257,12 @@ func TestPermissionOnThePrefixAlone(t *testing.T) {
 	check(admin.AuthEnable(ctx))
 
 	url := "etcd://service:password@" + server.Nodes[0].Addr
-	writer, reader := sessiontest.Open(t, url), sessiontest.Open(t, url)
-	sessiontest.WriteGolden(t, writer)
-	sessiontest.ReadGolden(t, reader)
-	cursor := sessiontest.CatchUp(t, reader, "").Cursor
-	sessiontest.Revoke(t, writer, "next")
-	sessiontest.Check(t, sessiontest.CatchUp(t, reader, cursor).Has("next"))
+	writer, reader := storetest.Open(t, url), storetest.Open(t, url)
+	storetest.WriteGolden(t, writer)
+	storetest.ReadGolden(t, reader)
+	cursor := storetest.CatchUp(t, reader, "").Cursor
+	storetest.Revoke(t, writer, "next")
+	testkit.Check(t, storetest.CatchUp(t, reader, cursor).Has("next"))
 }
 
 func TestNewNeedsAClient(t *testing.T) {
@@ -271,11 +272,11 @@ func TestNewNeedsAClient(t *testing.T) {
 }
 
 func BenchmarkLoad(b *testing.B) {
-	sessiontest.BenchmarkLoad(b, func(b *testing.B, n int) session.Store {
+	storetest.BenchmarkLoad(b, func(b *testing.B, n int) session.Store {
 		server := testservers.Etcd(b)
 		server.RequireFaults(b)
 		fill(b.Context(), b, clientOf(b, server), "slideauth/", n, func(i int) string { return fmt.Sprint("user-", i) })
-		return sessiontest.Open(b, server.URL())
+		return storetest.Open(b, server.URL())
 	})
 }
 
@@ -287,7 +288,7 @@ func fill(ctx context.Context, t testing.TB, client *clientv3.Client, prefix str
 		puts = append(puts, clientv3.OpPut(prefix+"v1/revoked/"+stored.Tag(r.Subject)+"/"+r.SessionID, stored.EncodeRevocation(r)))
 		if len(puts) == 128 || i == n-1 {
 			_, err := client.Txn(ctx).Then(puts...).Commit()
-			sessiontest.Check(t, err)
+			testkit.Check(t, err)
 			puts = nil
 		}
 	}

@@ -4,10 +4,10 @@ import (
 	"maps"
 	"strings"
 
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
-// Format version 1, as it holds sessiontest.Golden. Deployed servers hold these
+// Format version 1, as it holds storetest.Golden. Deployed servers hold these
 // very bytes, so they never change.
 const (
 	record         = "v1/session/K9gGyX8OAK8aH8Myj6djqQ/s1"
@@ -27,11 +27,11 @@ func readsVersion1(s space) {
 	for key, value := range version1 {
 		s.put(key, value)
 	}
-	sessiontest.ReadGolden(s, s.store)
+	storetest.ReadGolden(s, s.store)
 }
 
 func writesVersion1(s space) {
-	sessiontest.WriteGolden(s, s.store)
+	storetest.WriteGolden(s, s.store)
 	got := map[string]string{}
 	for _, kv := range s.getAll().Kvs {
 		got[strings.TrimPrefix(string(kv.Key), s.prefix)] = string(kv.Value)
@@ -52,23 +52,23 @@ func ignoresWhatIsNewer(s space) {
 		s.put(key, strings.Replace(value, "{", `{"later":[{}],`, 1))
 		s.put(strings.Replace(key, "v1", "v2", 1), "another format")
 	}
-	sessiontest.ReadGolden(s, s.store)
+	storetest.ReadGolden(s, s.store)
 }
 
 func corruptValues(s space) {
 	for _, junk := range []string{"junk", "", `{"v":2,"sub":"alice","sid":"s1","gen":9}`, `{"v":1,"sub":"alice","sid":"s1","epoch":"1"}`} {
-		sessiontest.CheckCorrupt(s, s.store, func() { s.put(record, junk) }, func() { s.put(subjectRevoked, junk) })
+		storetest.CheckCorrupt(s, s.store, func() { s.put(record, junk) }, func() { s.put(subjectRevoked, junk) })
 	}
 }
 
 func corruptFeedEntries(s space) {
-	sessiontest.Revoke(s, s.store, "first")
-	cursor := sessiontest.CatchUp(s, s.store, "").Cursor
+	storetest.Revoke(s, s.store, "first")
+	cursor := storetest.CatchUp(s, s.store, "").Cursor
 	s.put(subjectRevoked, "junk")
 	s.put(sessionRevoked, `{"v":2,"sub":"alice","sid":"s1"}`)
-	sessiontest.Revoke(s, s.store, "next")
+	storetest.Revoke(s, s.store, "next")
 	for _, from := range []string{"", cursor} {
-		if heard := sessiontest.CatchUp(s, s.store, from); heard.Has("next") != nil || heard.Unreadable != 2 {
+		if heard := storetest.CatchUp(s, s.store, from); heard.Has("next") != nil || heard.Unreadable != 2 {
 			s.Errorf("from %q the Watch sends %+v, want the next revocation and two unreadable entries", from, heard)
 		}
 	}

@@ -10,22 +10,23 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/grpc"
 
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/etcd"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 func (s space) compact() {
 	s.put("unrelated", "")
 	_, err := s.client.Compact(s.Context(), s.getAll().Header.Revision, clientv3.WithCompactPhysical())
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 }
 
 func cursorSparesTheLoad(s space) {
-	sessiontest.Revoke(s, s.store, "old")
-	first := sessiontest.CatchUp(s, s.store, "").Cursor
-	sessiontest.Revoke(s, s.store, "new")
-	heard := sessiontest.CatchUp(s, s.store, first)
+	storetest.Revoke(s, s.store, "old")
+	first := storetest.CatchUp(s, s.store, "").Cursor
+	storetest.Revoke(s, s.store, "new")
+	heard := storetest.CatchUp(s, s.store, first)
 	if heard.Has("new") != nil || len(heard.Revocations) != 1 {
 		s.Errorf("the Watch sends %+v, want only the new revocation", heard.Revocations)
 	}
@@ -33,45 +34,45 @@ func cursorSparesTheLoad(s space) {
 	// A cluster that was restored from a snapshot has other values at the same revisions.
 	revision, _, _ := strings.Cut(heard.Cursor, "/")
 	for _, foreign := range []string{revision + "/00", "999999999/00", "-1/00", "junk"} {
-		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, foreign).Has("old", "new"))
+		testkit.Check(s, storetest.CatchUp(s, s.store, foreign).Has("old", "new"))
 	}
 
 	s.compact()
-	if idle := sessiontest.CatchUp(s, s.store, heard.Cursor); len(idle.Revocations) != 0 {
+	if idle := storetest.CatchUp(s, s.store, heard.Cursor); len(idle.Revocations) != 0 {
 		s.Errorf("with nothing new since the cursor, the Watch sends %+v", idle.Revocations)
 	}
-	sessiontest.Check(s, sessiontest.CatchUp(s, s.store, first).Has("new"))
+	testkit.Check(s, storetest.CatchUp(s, s.store, first).Has("new"))
 }
 
 // An authenticator does not start if its first Watch fails, so that Watch has to
 // get past a compaction, and must not say Current of what it loaded long ago.
 func compactedDuringTheLoad(s space) {
-	sessiontest.Revoke(s, s.store, "old")
+	storetest.Revoke(s, s.store, "old")
 	batches := 0
-	heard := sessiontest.WatchUntil(s, s.store, "", func(_ sessiontest.Heard, b session.Batch) bool {
+	heard := storetest.WatchUntil(s, s.store, "", func(_ storetest.Heard, b session.Batch) bool {
 		if batches++; batches == 1 {
-			sessiontest.Revoke(s, s.store, "meanwhile")
+			storetest.Revoke(s, s.store, "meanwhile")
 			s.compact()
 		}
 		return b.Current
 	})
-	sessiontest.Check(s, heard.Has("old", "meanwhile"))
+	testkit.Check(s, heard.Has("old", "meanwhile"))
 }
 
 // The head has the lease of the last revocation, so it can go before earlier ones.
 func headExpires(s space) {
-	sessiontest.Revoke(s, s.store, "long")
+	storetest.Revoke(s, s.store, "long")
 	step := 0
-	sessiontest.WatchUntil(s, s.store, "", func(heard sessiontest.Heard, b session.Batch) bool {
+	storetest.WatchUntil(s, s.store, "", func(heard storetest.Heard, b session.Batch) bool {
 		switch {
 		case !b.Current:
 		case step == 0:
 			_, err := s.client.Delete(s.Context(), s.prefix+head)
-			sessiontest.Check(s, err)
+			testkit.Check(s, err)
 			step++
 		case step == 1:
-			sessiontest.Check(s, sessiontest.CatchUp(s, s.store, "").Has("long"))
-			sessiontest.Revoke(s, s.store, "next")
+			testkit.Check(s, storetest.CatchUp(s, s.store, "").Has("long"))
+			storetest.Revoke(s, s.store, "next")
 			step++
 		}
 		return heard.Has("next") == nil
@@ -109,8 +110,8 @@ func (l lossyStream) RecvMsg(message any) error {
 func lostEventsAreNoticed(s space) {
 	for want, ids := range map[string][]string{"skipped": {"lost1", "next"}, "fallen behind": {"lost2"}} {
 		store := s.withStreams(func(stream grpc.ClientStream) grpc.ClientStream { return lossyStream{stream, ids[0]} })
-		sessiontest.Revoke(s, s.store, fmt.Sprint("before ", want))
-		ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
+		storetest.Revoke(s, s.store, fmt.Sprint("before ", want))
+		ctx, cancel := context.WithTimeout(s.Context(), testkit.Patience)
 		cursor, revoked := "", false
 		err := store.Watch(ctx, "", func(b session.Batch) {
 			switch cursor = b.Cursor; {
@@ -118,7 +119,7 @@ func lostEventsAreNoticed(s space) {
 				s.Errorf("the Watch says Current without %s", ids[0])
 				cancel()
 			case b.Current:
-				sessiontest.Revoke(s, s.store, ids...)
+				storetest.Revoke(s, s.store, ids...)
 				revoked = true
 			}
 		})
@@ -126,7 +127,7 @@ func lostEventsAreNoticed(s space) {
 		if !strings.Contains(err.Error(), want) {
 			s.Errorf("the Watch ended with %v, want %q", err, want)
 		}
-		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, cursor).Has(ids...))
+		testkit.Check(s, storetest.CatchUp(s, s.store, cursor).Has(ids...))
 	}
 }
 
@@ -164,16 +165,16 @@ func watchesStayRecent(s space) {
 		return before
 	}
 
-	sessiontest.Revoke(s, s.store, "old")
-	cursor := sessiontest.CatchUp(s, s.store, "").Cursor
+	storetest.Revoke(s, s.store, "old")
+	cursor := storetest.CatchUp(s, s.store, "").Cursor
 	before := otherWrites()
-	sessiontest.Revoke(s, s.store, "new")
-	if heard := sessiontest.CatchUp(s, store, cursor); heard.Has("new") != nil || start.Load() < before+25 {
+	storetest.Revoke(s, s.store, "new")
+	if heard := storetest.CatchUp(s, store, cursor); heard.Has("new") != nil || start.Load() < before+25 {
 		s.Errorf("the watch starts at %d, before the writes that follow %d, and sends %+v", start.Load(), before, heard.Revocations)
 	}
 
 	before = 0
-	heard := sessiontest.WatchUntil(s, store, "", func(_ sessiontest.Heard, b session.Batch) bool {
+	heard := storetest.WatchUntil(s, store, "", func(_ storetest.Heard, b session.Batch) bool {
 		if b.Current && before == 0 {
 			before = otherWrites()
 		}
@@ -196,14 +197,14 @@ func headComesAndGoesUnseen(s space) {
 				}
 				return err
 			}))
-	ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
+	ctx, cancel := context.WithTimeout(s.Context(), testkit.Patience)
 	defer cancel()
 	revoked := false
 	err := store.Watch(ctx, "", func(b session.Batch) {
 		if b.Current && revoked {
 			cancel()
 		} else if b.Current {
-			sessiontest.Revoke(s, s.store, "missed")
+			storetest.Revoke(s, s.store, "missed")
 			revoked = true
 		}
 	})

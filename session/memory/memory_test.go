@@ -8,29 +8,30 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 	"github.com/slideauth/slideauth/session/memory"
 )
 
 func TestTimesAreKeptToTheMillisecond(t *testing.T) {
-	store := sessiontest.Open(t, "memory://")
+	store := storetest.Open(t, "memory://")
 	const extra = 999 * time.Microsecond
-	golden := sessiontest.Golden()
+	golden := storetest.Golden()
 	r := golden.Record
 	r.Start, r.SeenAt, r.ExpiresAt = r.Start.Add(extra), r.SeenAt.Add(extra), r.ExpiresAt.Add(extra)
 	_, err := store.Raise(t.Context(), r, time.Hour)
-	sessiontest.Check(t, err)
+	testkit.Check(t, err)
 	for _, r := range golden.Revocations {
 		r.Until = r.Until.Add(extra)
 		_, err := store.Revoke(t.Context(), r, time.Hour)
-		sessiontest.Check(t, err)
+		testkit.Check(t, err)
 	}
-	sessiontest.ReadGolden(t, store)
+	storetest.ReadGolden(t, store)
 }
 
 func TestNamesMustBeUTF8(t *testing.T) {
-	store := sessiontest.Open(t, "memory://")
+	store := storetest.Open(t, "memory://")
 	_, raiseErr := store.Raise(t.Context(), session.Record{Subject: "alice", ID: "\xff"}, time.Hour)
 	_, revokeErr := store.Revoke(t.Context(), session.Revocation{Subject: "\xff"}, time.Hour)
 	for _, err := range []error{raiseErr, revokeErr} {
@@ -50,20 +51,20 @@ func TestMemoryIsFreedAsItemsExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		store := memory.New(memory.Config{})
 		defer store.Close()
-		sessiontest.WriteGolden(t, store)
+		storetest.WriteGolden(t, store)
 		before := heap()
 		for i := range 20_000 {
 			subject := fmt.Sprint("user", i)
 			_, err := store.Raise(t.Context(), session.Record{Subject: subject, ID: "s"}, time.Minute)
-			sessiontest.Check(t, err)
+			testkit.Check(t, err)
 			_, err = store.Revoke(t.Context(), session.Revocation{Subject: subject}, time.Minute)
-			sessiontest.Check(t, err)
+			testkit.Check(t, err)
 		}
 		full := heap() - before
 		time.Sleep(3 * time.Minute)
 		if left := heap() - before; left > full/50 {
 			t.Errorf("%d bytes of %d are still held", left, full)
 		}
-		sessiontest.ReadGolden(t, store)
+		storetest.ReadGolden(t, store)
 	})
 }

@@ -8,8 +8,9 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 // documentedACL runs the store as the user that the manual makes, with the extra
@@ -17,7 +18,7 @@ import (
 func documentedACL(t *testing.T, d *testservers.Deployment, database, extra string) {
 	ctx := t.Context()
 	doc, err := os.ReadFile("../../docs/stores.md")
-	sessiontest.Check(t, err)
+	testkit.Check(t, err)
 	if !strings.Contains(string(doc), "`"+extra+"`") {
 		t.Errorf("the manual does not mention %s", extra)
 	}
@@ -26,24 +27,24 @@ func documentedACL(t *testing.T, d *testservers.Deployment, database, extra stri
 		command = append(command, word)
 	}
 	for _, n := range d.Nodes {
-		sessiontest.Check(t, clientOf(t, d, n).Do(ctx, command...).Err())
+		testkit.Check(t, clientOf(t, d, n).Do(ctx, command...).Err())
 	}
-	store := sessiontest.Open(t, strings.Replace(d.URL(), "://", "://slideauth:PASSWORD@", 1)+database)
+	store := storetest.Open(t, strings.Replace(d.URL(), "://", "://slideauth:PASSWORD@", 1)+database)
 
-	sessiontest.WriteGolden(t, store)
+	storetest.WriteGolden(t, store)
 	// The next Raise has an expired member to drop.
 	_, err = store.Raise(ctx, session.Record{Subject: "alice", ID: "brief"}, time.Millisecond)
-	sessiontest.Check(t, err)
+	testkit.Check(t, err)
 	time.Sleep(5 * time.Millisecond)
-	sessiontest.ReadGolden(t, store)
+	storetest.ReadGolden(t, store)
 	// A repeat has to raise the epoch.
-	_, err = store.Revoke(ctx, sessiontest.Golden().Revocations[1], time.Hour)
-	sessiontest.Check(t, err)
+	_, err = store.Revoke(ctx, storetest.Golden().Revocations[1], time.Hour)
+	testkit.Check(t, err)
 
 	// The log also shows the refusals that the store or its client passes over.
 	for _, n := range d.Nodes {
 		denied, err := clientOf(t, d, n).ACLLog(ctx, 10).Result()
-		sessiontest.Check(t, err)
+		testkit.Check(t, err)
 		for _, entry := range denied {
 			t.Errorf("the server denied the %s %s", entry.Reason, entry.Object)
 		}

@@ -10,9 +10,10 @@ import (
 
 	"github.com/slideauth/slideauth/conformance"
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/internal/storebase"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 	"github.com/slideauth/slideauth/session/redis"
 )
 
@@ -27,7 +28,7 @@ func TestConformance(t *testing.T) {
 			conform(t, start(t), exposedByURL, func(o *goredis.UniversalOptions) goredis.UniversalClient { return goredis.NewClient(o.Simple()) })
 		}
 	}
-	sessiontest.Together(t, map[string]func(*testing.T){
+	testkit.Together(t, map[string]func(*testing.T){
 		"Single": single(testservers.Redis, true),
 		"TLS":    single(testservers.RedisTLS, false),
 		"Sentinel": func(t *testing.T) {
@@ -46,18 +47,18 @@ func TestConformance(t *testing.T) {
 }
 
 func conform(t *testing.T, d *testservers.Deployment, exposedByURL bool, newClient func(*goredis.UniversalOptions) goredis.UniversalClient) {
-	overClient := func(detours map[string]string) sessiontest.Opener {
+	overClient := func(detours map[string]string) storetest.Opener {
 		return func(ctx context.Context) (session.Handle, error) {
 			client := newClient(&goredis.UniversalOptions{Addrs: addrs(d.Nodes), Username: d.Username, Password: d.Password, Dialer: dialer(d.TLS, detours)})
 			store, err := redis.New(redis.Config{Client: client, Prefix: conformancePrefix})
 			return storebase.Handle(store, client.Close), err
 		}
 	}
-	byURL := sessiontest.ByURL(d.URLWithPrefix(conformancePrefix))
-	h := conformance.StoreHarness{Open: sessiontest.InTurn(byURL, overClient(nil))}
+	byURL := storetest.ByURL(d.URLWithPrefix(conformancePrefix))
+	h := conformance.StoreHarness{Open: storetest.InTurn(byURL, overClient(nil))}
 	if exposedByURL {
 		route := d.Proxied(t)
-		h.OpenExposed, h.Outages = sessiontest.ByURL(route.URLWithPrefix(conformancePrefix)), sessiontest.Outages(route)
+		h.OpenExposed, h.Outages = storetest.ByURL(route.URLWithPrefix(conformancePrefix)), storetest.Outages(route)
 	} else {
 		// Sentinel and Cluster announce their real addresses, so only a dialer can lead to a proxy.
 		route, detours := &testservers.Route{}, map[string]string{}
@@ -65,7 +66,7 @@ func conform(t *testing.T, d *testservers.Deployment, exposedByURL bool, newClie
 			proxy := testservers.NewProxy(t, n.Addr)
 			route.Proxies, detours[n.Addr] = append(route.Proxies, proxy), proxy.Addr
 		}
-		h.OpenExposed, h.Outages = overClient(detours), sessiontest.Outages(route)
+		h.OpenExposed, h.Outages = overClient(detours), storetest.Outages(route)
 	}
 	conformance.Store(t, h)
 }

@@ -6,10 +6,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
-// Format version 1, as it holds sessiontest.Golden. Deployed servers hold these
+// Format version 1, as it holds storetest.Golden. Deployed servers hold these
 // very bytes, so they never change.
 const (
 	index       = "v1:{K9gGyX8OAK8aH8Myj6djqQ}:sessions"
@@ -34,7 +35,7 @@ const year2100 = 4102444800000
 
 func (s space) putVersion1() {
 	for key, fields := range hashes {
-		sessiontest.Check(s, s.client.HSet(s.Context(), s.prefix+key, fields).Err())
+		testkit.Check(s, s.client.HSet(s.Context(), s.prefix+key, fields).Err())
 	}
 	s.do("ZADD", index, year2100, "s1")
 	s.do("ZADD", live, year2100, sessionEntry, year2100, subjectEntry)
@@ -45,8 +46,8 @@ func (s space) putVersion1() {
 
 func readsVersion1(s space) {
 	s.putVersion1()
-	sessiontest.ReadGolden(s, s.store)
-	if heard := sessiontest.CatchUp(s, s.store, "5-0/W1"); len(heard.Revocations) != 1 || heard.Revocations[""] != sessiontest.Golden().Revocations[1] {
+	storetest.ReadGolden(s, s.store)
+	if heard := storetest.CatchUp(s, s.store, "5-0/W1"); len(heard.Revocations) != 1 || heard.Revocations[""] != storetest.Golden().Revocations[1] {
 		s.Errorf("after its first entry the stream gives %+v, want the second", heard)
 	}
 }
@@ -54,7 +55,7 @@ func readsVersion1(s space) {
 func writesVersion1(s space) {
 	ctx := s.Context()
 	before := s.client.Time(ctx).Val()
-	sessiontest.WriteGolden(s, s.store)
+	storetest.WriteGolden(s, s.store)
 	after := s.client.Time(ctx).Val()
 
 	if keys := s.client.Keys(ctx, s.prefix+"*").Val(); len(keys) != 7 {
@@ -103,7 +104,7 @@ func ignoresWhatIsNewer(s space) {
 	}
 	s.do("ZREM", live, sessionEntry)
 	s.do("ZADD", live, year2100, strings.Replace(sessionEntry, "{", `{"later":[{}],`, 1))
-	sessiontest.ReadGolden(s, s.store)
+	storetest.ReadGolden(s, s.store)
 
 	want := maps.Clone(hashes[record])
 	want["later"] = "field"
@@ -114,7 +115,7 @@ func ignoresWhatIsNewer(s space) {
 
 func corruptValues(s space) {
 	for _, junk := range []string{"junk", "", "1.5", "0x10", "1e3", "9223372036854775808", "-9223372036854775809", strings.Repeat("9", 400)} {
-		sessiontest.CheckCorrupt(s, s.store,
+		storetest.CheckCorrupt(s, s.store,
 			func() { s.do("HSET", record, "gen", junk) },
 			func() { s.do("HSET", subjectMark, "until", junk) })
 	}
@@ -127,12 +128,12 @@ func corruptFeedEntries(s space) {
 	s.do("XADD", stream, "7-0", "prev", "6-0/W2", "write", "W3", "r", later)
 	s.do("SET", head, "7-0/W3")
 	s.do("XADD", stream, "8-0", "somebody", "else's")
-	loaded := sessiontest.CatchUp(s, s.store, "")
+	loaded := storetest.CatchUp(s, s.store, "")
 	if len(loaded.Revocations) != 2 || loaded.Unreadable != 3 {
 		s.Errorf("a load gives %+v, want two revocations and three unreadable entries", loaded)
 	}
-	sessiontest.Revoke(s, s.store, "next")
-	followed := sessiontest.CatchUp(s, s.store, "6-0/W2")
+	storetest.Revoke(s, s.store, "next")
+	followed := storetest.CatchUp(s, s.store, "6-0/W2")
 	if followed.Has("next") != nil || len(followed.Revocations) != 1 || followed.Unreadable != 2 {
 		s.Errorf("the stream gives %+v, want one revocation and two unreadable entries", followed)
 	}

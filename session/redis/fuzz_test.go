@@ -7,8 +7,9 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 // FuzzStoredRecord checks the scripts' reading of any stored text against Go's:
@@ -16,7 +17,7 @@ import (
 func FuzzStoredRecord(f *testing.F) {
 	server := testservers.Redis(f)
 	server.RequireFaults(f)
-	client, store := clientOf(f, server, server.Nodes[0]), sessiontest.Open(f, server.URLWithPrefix("fuzz:"))
+	client, store := clientOf(f, server, server.Nodes[0]), storetest.Open(f, server.URLWithPrefix("fuzz:"))
 	f.Add("3", "1699999880000", "Firefox", int64(4), int64(5))
 	f.Add("9007199254740993", "9223372036854775807", "", int64(1<<53), int64(math.MaxInt64-1))
 	f.Add("-9007199254740993", "-9223372036854775808", "\xff\x00", int64(-1<<53), int64(math.MinInt64+1))
@@ -25,7 +26,7 @@ func FuzzStoredRecord(f *testing.F) {
 		f.Add(junk, "7", "x", int64(0), int64(0))
 	}
 	f.Fuzz(func(t *testing.T, generation, epoch, label string, newGeneration, newEpoch int64) {
-		sessiontest.Check(t, client.HSet(t.Context(), "fuzz:"+record,
+		testkit.Check(t, client.HSet(t.Context(), "fuzz:"+record,
 			"gen", generation, "seen", 1, "epoch", epoch, "exp", 0, "start", 0, "label", label).Err())
 		update := session.Record{Subject: "alice", ID: "s1", Label: "new", Generation: newGeneration, SeenAt: time.UnixMilli(2), Epoch: newEpoch}
 

@@ -11,8 +11,9 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 	"github.com/slideauth/slideauth/session/redis"
 )
 
@@ -26,7 +27,7 @@ type space struct {
 }
 
 func clientOf(t testing.TB, d *testservers.Deployment, n *testservers.Node) *goredis.Client {
-	client := goredis.NewClient(&goredis.Options{Addr: n.Addr, Username: d.Username, Password: d.Password, TLSConfig: d.TLS, ReadTimeout: sessiontest.Patience})
+	client := goredis.NewClient(&goredis.Options{Addr: n.Addr, Username: d.Username, Password: d.Password, TLSConfig: d.TLS, ReadTimeout: testkit.Patience})
 	t.Cleanup(func() { _ = client.Close() })
 	return client
 }
@@ -35,7 +36,7 @@ func clientOf(t testing.TB, d *testservers.Deployment, n *testservers.Node) *gor
 func (s space) do(command, key string, args ...any) any {
 	s.Helper()
 	reply, err := s.client.Do(s.Context(), append([]any{command, s.prefix + key}, args...)...).Result()
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	return reply
 }
 
@@ -65,7 +66,7 @@ func TestOneServer(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			prefix := name + ":"
 			store, err := redis.New(redis.Config{Client: client, Prefix: prefix})
-			sessiontest.Check(t, err)
+			testkit.Check(t, err)
 			test(space{t, server, client, prefix, store})
 		})
 	}
@@ -92,10 +93,10 @@ func listSpansPages(s space) {
 	const sessions = 450
 	for i := range int64(sessions) {
 		_, err := s.store.Raise(s.Context(), session.Record{Subject: "alice", ID: fmt.Sprint(i), Generation: i}, time.Hour)
-		sessiontest.Check(s, err)
+		testkit.Check(s, err)
 	}
 	states, err := s.store.List(s.Context(), "alice")
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	ids := map[string]bool{}
 	for _, state := range states {
 		if r := state.Record; r.ID == fmt.Sprint(r.Generation) {
@@ -110,8 +111,8 @@ func listSpansPages(s space) {
 // proxied returns a store behind a proxy, whose connection and scripts are ready.
 func (s space) proxied() (session.Store, *testservers.Proxy) {
 	route := s.server.Proxied(s)
-	store := sessiontest.Open(s, route.URLWithPrefix(s.prefix))
-	sessiontest.Revoke(s, store, "warm-up")
+	store := storetest.Open(s, route.URLWithPrefix(s.prefix))
+	storetest.Revoke(s, store, "warm-up")
 	return store, route.Proxies[0]
 }
 
@@ -134,27 +135,27 @@ func halfDoneRevoke(s space) {
 		"Raise": func() error { _, err := s.store.Raise(s.Context(), record, time.Hour); return err },
 		"List":  func() error { _, err := s.store.List(s.Context(), "alice"); return err },
 	}
-	sessiontest.Check(s, reads["Raise"]())
+	testkit.Check(s, reads["Raise"]())
 	var epoch int64
 	for name, read := range reads {
 		for _, r := range []session.Revocation{{Subject: "alice", SessionID: "s"}, {Subject: "alice"}} {
-			sessiontest.Eventually(s, func() error { _, err := store.List(s.Context(), "nobody"); return err })
+			testkit.Eventually(s, func() error { _, err := store.List(s.Context(), "nobody"); return err })
 			epoch++
 			r.Until = time.UnixMilli(epoch)
-			cursor := sessiontest.CatchUp(s, s.store, "").Cursor
+			cursor := storetest.CatchUp(s, s.store, "").Cursor
 			proxy.CutAtWrite(2)
 			if _, err := store.Revoke(s.Context(), r, time.Hour); err == nil {
 				s.Fatal("a Revoke that did not reach the feed returned no error")
 			}
 			proxy.Restore()
 
-			sessiontest.Check(s, read())
-			heard := sessiontest.CatchUp(s, s.store, cursor)
+			testkit.Check(s, read())
+			heard := storetest.CatchUp(s, s.store, cursor)
 			if got := heard.Revocations[r.SessionID]; !got.Until.Equal(r.Until) {
 				s.Errorf("%s read %+v, and the feed has %+v", name, r, got)
 			}
-			sessiontest.Check(s, read())
-			if again := sessiontest.CatchUp(s, s.store, heard.Cursor); len(again.Revocations) != 0 {
+			testkit.Check(s, read())
+			if again := storetest.CatchUp(s, s.store, heard.Cursor); len(again.Revocations) != 0 {
 				s.Errorf("a second %s published %+v again", name, again.Revocations)
 			}
 		}
@@ -170,12 +171,12 @@ func TestCluster(t *testing.T) {
 }
 
 func recordsSpread(t *testing.T, cluster *testservers.Deployment) {
-	store := sessiontest.Open(t, cluster.URLWithPrefix("spread:"))
+	store := storetest.Open(t, cluster.URLWithPrefix("spread:"))
 	const subjects = 300
 	for i := range subjects {
 		// One hash tag in every name would put them all in one slot, if it counted.
 		_, err := store.Raise(t.Context(), session.Record{Subject: fmt.Sprint("{tenant}", i), ID: "{s}"}, time.Minute)
-		sessiontest.Check(t, err)
+		testkit.Check(t, err)
 	}
 	slots := map[int64]bool{}
 	for _, master := range cluster.Masters(t) {
@@ -209,17 +210,17 @@ func TestExample(t *testing.T) {
 	t.Setenv("SLIDEAUTH_SECRET", strings.Repeat("example secret ", 3))
 	t.Setenv("SLIDEAUTH_STORE", url)
 	Example()
-	if r := sessiontest.CatchUp(t, sessiontest.Open(t, url), "").Revocations[""]; r.Subject != "alice" {
+	if r := storetest.CatchUp(t, storetest.Open(t, url), "").Revocations[""]; r.Subject != "alice" {
 		t.Errorf("the example revoked %+v, want alice's sessions", r)
 	}
 }
 
 func BenchmarkLoad(b *testing.B) {
-	sessiontest.BenchmarkLoad(b, func(b *testing.B, n int) session.Store {
+	storetest.BenchmarkLoad(b, func(b *testing.B, n int) session.Store {
 		server := testservers.Redis(b)
 		server.RequireFaults(b)
 		fill(b.Context(), b, clientOf(b, server, server.Nodes[0]), "slideauth:", n, 10)
-		return sessiontest.Open(b, server.URL())
+		return storetest.Open(b, server.URL())
 	})
 }
 
@@ -230,7 +231,7 @@ func fill(ctx context.Context, t testing.TB, client *goredis.Client, prefix stri
 	for i := range n {
 		members = append(members, goredis.Z{Score: float64(first + int64(i/perScore)), Member: entry(i)})
 		if len(members) == 5000 || i == n-1 {
-			sessiontest.Check(t, client.ZAdd(ctx, prefix+live, members...).Err())
+			testkit.Check(t, client.ZAdd(ctx, prefix+live, members...).Err())
 			members = nil
 		}
 	}

@@ -7,19 +7,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slideauth/slideauth/internal/sessiontest"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
 func cursorSparesTheLoad(s space) {
-	sessiontest.Revoke(s, s.store, "old")
-	cursor := sessiontest.CatchUp(s, s.store, "").Cursor
-	sessiontest.Revoke(s, s.store, "new")
-	if heard := sessiontest.CatchUp(s, s.store, cursor); heard.Has("new") != nil || len(heard.Revocations) != 1 {
+	storetest.Revoke(s, s.store, "old")
+	cursor := storetest.CatchUp(s, s.store, "").Cursor
+	storetest.Revoke(s, s.store, "new")
+	if heard := storetest.CatchUp(s, s.store, cursor); heard.Has("new") != nil || len(heard.Revocations) != 1 {
 		s.Errorf("the Watch sends %+v, want only the new revocation", heard.Revocations)
 	}
 	for _, foreign := range []string{"junk", "1-1", "1-1/W", "9999999999999999999-0/W", "99999999999999999999-0/W"} {
-		sessiontest.Check(s, sessiontest.CatchUp(s, s.store, foreign).Has("old", "new"))
+		testkit.Check(s, storetest.CatchUp(s, s.store, foreign).Has("old", "new"))
 	}
 }
 
@@ -41,19 +42,19 @@ func damagedFeed(s space) {
 					s := s
 					s.T = t
 					s.do("DEL", live, s.prefix+stream, s.prefix+head)
-					sessiontest.Revoke(s, s.store, before...)
-					cursor := sessiontest.CatchUp(s, s.store, "").Cursor
-					sessiontest.Revoke(s, s.store, "missed 1", "missed 2")
+					storetest.Revoke(s, s.store, before...)
+					cursor := storetest.CatchUp(s, s.store, "").Cursor
+					storetest.Revoke(s, s.store, "missed 1", "missed 2")
 					damage(s)
-					sessiontest.Revoke(s, s.store, after...)
+					storetest.Revoke(s, s.store, after...)
 
 					for _, from := range []string{cursor, ""} {
-						heard := sessiontest.CatchUp(s, s.store, from)
-						sessiontest.Check(s, heard.Has(append(after, "missed 1", "missed 2")...))
+						heard := storetest.CatchUp(s, s.store, from)
+						testkit.Check(s, heard.Has(append(after, "missed 1", "missed 2")...))
 						cursor = heard.Cursor
 					}
-					sessiontest.Revoke(s, s.store, "next")
-					sessiontest.Check(s, sessiontest.CatchUp(s, s.store, cursor).Has("next"))
+					storetest.Revoke(s, s.store, "next")
+					testkit.Check(s, storetest.CatchUp(s, s.store, cursor).Has("next"))
 				})
 			}
 		}
@@ -67,12 +68,12 @@ func rolledBackFeed(s space) {
 		s.do("DEL", live, s.prefix+stream, s.prefix+head)
 		s.putVersion1()
 		rolledBack := false
-		sessiontest.WatchUntil(s, s.store, "", func(heard sessiontest.Heard, b session.Batch) bool {
+		storetest.WatchUntil(s, s.store, "", func(heard storetest.Heard, b session.Batch) bool {
 			if !b.Current {
 				return false
 			}
 			if rolledBack {
-				sessiontest.Check(s, heard.Has("other"))
+				testkit.Check(s, heard.Has("other"))
 				return true
 			}
 			other := `{"v":1,"sub":"alice","sid":"other","until":1}`
@@ -89,7 +90,7 @@ func rolledBackFeed(s space) {
 func brokenFeedDoesNotSpin(s space) {
 	s.putVersion1()
 	s.do("SET", head, "5-0/W1") // behind the stream, where no script leaves it
-	ctx, cancel := context.WithTimeout(s.Context(), sessiontest.Patience)
+	ctx, cancel := context.WithTimeout(s.Context(), testkit.Patience)
 	defer cancel()
 	batches := 0
 	err := s.store.Watch(ctx, "", func(session.Batch) {
@@ -110,7 +111,7 @@ func loadSkipsNothing(s space) {
 	s.do("ZADD", live, 1, `{"v":1,"sub":"alice","sid":"expired"}`)
 	s.do("SET", head, "1-0/W")
 	pages := 0
-	heard := sessiontest.WatchUntil(s, s.store, "", func(_ sessiontest.Heard, b session.Batch) bool {
+	heard := storetest.WatchUntil(s, s.store, "", func(_ storetest.Heard, b session.Batch) bool {
 		if pages++; pages == 1 {
 			s.do("ZREMRANGEBYRANK", live, 0, 1999)
 			s.do("ZADD", live, year2100, entry(2050), year2100, entry(3000))
@@ -124,9 +125,9 @@ func loadSkipsNothing(s space) {
 
 func feedIsTrimmed(s space) {
 	const script = `for i = 1, 11000 do redis.call('XADD', KEYS[1], '*', 'r', i) redis.call('ZADD', KEYS[2], i, i) end return 0`
-	sessiontest.Check(s, s.client.Eval(s.Context(), script, []string{s.prefix + stream, s.prefix + live}).Err())
+	testkit.Check(s, s.client.Eval(s.Context(), script, []string{s.prefix + stream, s.prefix + live}).Err())
 	for i := range 11 {
-		sessiontest.Revoke(s, s.store, fmt.Sprint(i))
+		storetest.Revoke(s, s.store, fmt.Sprint(i))
 	}
 	if length := s.do("XLEN", stream).(int64); length < 10_000 || length > 10_200 {
 		s.Errorf("the stream has %d entries, want about 10,000", length)
@@ -137,7 +138,7 @@ func feedIsTrimmed(s space) {
 
 	s.do("ZADD", index, 1, "expired")
 	_, err := s.store.Raise(s.Context(), session.Record{Subject: "alice", ID: "s"}, time.Hour)
-	sessiontest.Check(s, err)
+	testkit.Check(s, err)
 	if members := s.do("ZCARD", index).(int64); members != 1 {
 		s.Errorf("the subject's index has %d members, want the live one", members)
 	}

@@ -1,54 +1,11 @@
 package adaptertest
 
 import (
-	"context"
-	"errors"
 	"net/http"
-	"net/http/httptest"
 	"testing"
-
-	"github.com/coder/websocket"
 
 	"github.com/slideauth/slideauth/auth"
 )
-
-// WebSocketEnds checks that a WebSocket works and then ends with its session.
-// The router puts Required before h at "/".
-func WebSocketEnds(t *testing.T, router func(a *auth.Authenticator, h http.Handler) http.Handler) {
-	Endings(t, func(t *testing.T, a *Auth, end func(auth.Issued), _ error) {
-		srv := httptest.NewServer(router(a.Authenticator, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if conn, err := websocket.Accept(w, r, nil); err == nil {
-				go echo(conn) // past the handler's return, and deaf to its context
-			}
-		})))
-		defer srv.Close()
-		ctx, issued := Patient(t), a.Issue("alice")
-		header := http.Header{"Authorization": {issued.Token}}
-		conn, _, err := websocket.Dial(ctx, srv.URL, &websocket.DialOptions{HTTPHeader: header}) //nolint:bodyclose // Dial owns it
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer func() { _ = conn.CloseNow() }()
-		sendErr := conn.Write(ctx, websocket.MessageText, []byte("ping"))
-		if _, got, err := conn.Read(ctx); string(got) != "ping" {
-			t.Fatalf("the echo is %q: %v", got, errors.Join(sendErr, err))
-		}
-		end(issued)
-		if _, _, err := conn.Read(ctx); err == nil || ctx.Err() != nil {
-			t.Errorf("the WebSocket outlived its session: %v", err)
-		}
-	})
-}
-
-func echo(conn *websocket.Conn) {
-	defer func() { _ = conn.CloseNow() }()
-	for {
-		kind, message, err := conn.Read(context.Background())
-		if err != nil || conn.Write(context.Background(), kind, message) != nil {
-			return
-		}
-	}
-}
 
 // Devices checks a server whose GET /sessions answers with the ids from
 // Sessions, each followed by a space, and whose POST /revoke?id= calls RevokeSession.

@@ -1,0 +1,54 @@
+package project
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const (
+	module = "github.com/slideauth/slideauth"
+	root   = "../.."
+)
+
+// linked returns one field of each package, outside the standard library, that
+// a program links when it imports the given ones.
+func linked(t *testing.T, field string, packages ...string) []string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), "go", append([]string{"list", "-deps", "-f", "{{if not .Standard}}{{" + field + "}}{{end}}"}, packages...)...)
+	var stderr strings.Builder
+	cmd.Dir, cmd.Stderr = root, &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("go list: %v\n%s", err, &stderr)
+	}
+	return slices.Compact(slices.Sorted(strings.FieldsSeq(string(out))))
+}
+
+func TestCoreLinksOnlyGolangJWT(t *testing.T) {
+	got := linked(t, ".Module.Path", "./auth", "./adapters/httpauth", "./locker/memory", "./session/memory", "./token/legacy", "./client")
+	if want := []string{"github.com/golang-jwt/jwt/v5", module}; !slices.Equal(got, want) {
+		t.Errorf("the core links %v, want %v", got, want)
+	}
+}
+
+func TestImportsPointOneWay(t *testing.T) {
+	above := []string{module + "/adapters", module + "/config", module + "/conformance"}
+	servers := []string{"redis", "etcd", "docker", "moby", "testcontainers"}
+	for packages, forbidden := range map[string][]string{
+		"./auth/...": above,
+		"./token/... ./policy ./locker/... ./session/...": append(above, module+"/auth"),
+		"./adapters/...":                 append(servers, module+"/config"),
+		"./config ./conformance":         servers,
+		"./config/all ./cmd/slideauth":   {"docker", "moby", "testcontainers"},
+		"./locker/redis ./session/redis": {"etcd", "grpc"},
+		"./locker/etcd ./session/etcd":   {"redis"},
+	} {
+		for _, path := range linked(t, ".ImportPath", strings.Fields(packages)...) {
+			if slices.ContainsFunc(forbidden, func(part string) bool { return strings.Contains(path, part) }) {
+				t.Errorf("%s must not link %s", packages, path)
+			}
+		}
+	}
+}

@@ -1,0 +1,2 @@
+// Package service tests examples/service as a process of its own.
+package service

@@ -1,0 +1,3 @@
+// Package sessions checks the promises about sessions through real
+// authenticators on real servers.
+package sessions
