@@ -39,6 +39,9 @@ type Config struct {
 	// Leeway is how far ahead another instance's clock may run. Expiry has
 	// none. The default is 30 seconds; see also NoLeeway.
 	Leeway time.Duration
+	// MaxTokenBytes caps the tokens that logins and refreshes give out, for a
+	// proxy that takes less than the default, token.MaxSize.
+	MaxTokenBytes int
 
 	// Cooldown is the lock's TTL: after a refresh, the same token earns no other
 	// for this long. The default is 10 seconds.
@@ -127,6 +130,8 @@ const (
 	maxDuration = 100 * 365 * 24 * time.Hour
 	// minStaleness leaves room for a feed that reports once a second.
 	minStaleness = 2 * time.Second
+	// minTokenBytes is less than any token takes, and catches a size meant in KiB.
+	minTokenBytes = 256
 )
 
 func (c Config) withDefaults() Config {
@@ -136,6 +141,7 @@ func (c Config) withDefaults() Config {
 	if c.Leeway = cmp.Or(c.Leeway, 30*time.Second); c.Leeway == NoLeeway {
 		c.Leeway = 0
 	}
+	c.MaxTokenBytes = cmp.Or(c.MaxTokenBytes, token.MaxSize)
 	c.Cooldown = cmp.Or(c.Cooldown, 10*time.Second)
 	c.LockScope = cmp.Or(c.LockScope, LockSession)
 	c.BackendTimeout = cmp.Or(c.BackendTimeout, 250*time.Millisecond)
@@ -193,6 +199,8 @@ func (c Config) Validate() error {
 		"hook_timeout", "(%v) must be less than cooldown (%v)", d.HookTimeout, d.Cooldown)
 	check(wrong["ttl"] || wrong["leeway"] || d.RevocationTTL >= d.TTL+d.Leeway,
 		"revocation_ttl", "(%v) must be at least ttl + leeway (%v), or a token outlives its logout", d.RevocationTTL, d.TTL+d.Leeway)
+	check(d.MaxTokenBytes >= minTokenBytes && d.MaxTokenBytes <= token.MaxSize,
+		"max_token_bytes", "must be between %d and %d, not %d", minTokenBytes, token.MaxSize, d.MaxTokenBytes)
 	check(d.LockScope == LockSession || d.LockScope == LockSubject, "lock_scope", "must be %s or %s", LockSession, LockSubject)
 	check(d.OnReuse == ReuseRevoke || d.OnReuse == ReuseReject, "on_reuse", "must be %s or %s", ReuseRevoke, ReuseReject)
 	return errors.Join(errs...)

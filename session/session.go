@@ -131,6 +131,11 @@ type Batch struct {
 	// Current is true if, with this batch, the receiver has all that the
 	// backend held a moment ago.
 	Current bool
+	// Reload marks the first batch of a load of everything, which a Watch began
+	// because it could not go on from where it was. Revocations that the receiver
+	// knows, and that have not come again by the next Current batch, were lost,
+	// and it stores them again. A Watch with no cursor need not set it.
+	Reload bool
 	// Cursor, if not empty, lets a later Watch resume after this batch.
 	Cursor string
 	// Unreadable counts the stored entries that were left out because they
