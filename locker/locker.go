@@ -29,9 +29,9 @@ type Locker interface {
 	// may then stay taken until ttl has passed.
 	//
 	// The lock lasts at least ttl and is never renewed. A caller who loses
-	// changes nothing. A key is any non-empty string. An empty key, a ttl of zero
-	// or less and a context that has ended are errors, and take nothing. TryLock
-	// returns soon after ctx ends.
+	// changes nothing. A key is any non-empty string; one over 9 KiB may be
+	// refused. An empty key, a ttl of zero or less and a context that has ended
+	// are errors, and take nothing. TryLock returns soon after ctx ends.
 	TryLock(ctx context.Context, key string, ttl time.Duration) (Lock, error)
 }
 

@@ -18,11 +18,13 @@ import (
 // A Store keeps session records and revocations for all instances. It is safe
 // for concurrent use.
 //
-// Subjects and ids are any non-empty UTF-8, and a session is identified by both
-// together. Times come from the callers' clocks: a store keeps them to the
-// millisecond, a zero time as zero, and never compares them with its own. It
-// keeps an item for at least the longest ttl that it was given, and drops it
-// some time after. A ttl of zero or less is an error.
+// Subjects and ids are any non-empty UTF-8, NUL included; one over 9 KiB may be
+// refused. A session is identified by both together.
+//
+// Times come from the callers' clocks: a store keeps them to the millisecond, a
+// zero time as zero, and never compares them with its own. It keeps an item for
+// at least the longest ttl that it was given, and drops it some time after. A
+// ttl of zero or less is an error.
 //
 // A call sees the effect of every call that returned before it began. After an
 // error a write may or may not have happened. Every method returns soon after

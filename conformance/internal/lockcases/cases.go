@@ -41,7 +41,7 @@ func Cases(b *backend.Backend[locker.Handle]) []suite.Case {
 		Why:  "One session's refresh would block another's.",
 	}, {
 		Name: "OddKeys", Check: c.oddKeys,
-		Rule: "A key is any non-empty string, and keys that differ in any byte are separate.",
+		Rule: "A key is any non-empty string of up to 9 KiB, and keys that differ in any byte are separate.",
 		Why:  "A key can be a user's name, so users could block each other or never refresh.",
 	}, {
 		Name: "UnlockFrees", Check: c.unlockFrees,

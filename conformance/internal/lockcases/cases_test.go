@@ -26,6 +26,8 @@ const (
 	oneKey            = "all keys share one lock"
 	foldsCase         = "keys lose their letter case"
 	cutsKeys          = "keys are cut to 255 bytes"
+	foldsAccents      = "two spellings of an accent are one key"
+	indexesKeys       = "a key must fit an index entry, once compressed"
 	unlockDoesNothing = "Unlock does nothing"
 	anyoneUnlocks     = "Unlock does not check the owner"
 	ownerIsHandle     = "the owner is the handle"
@@ -56,7 +58,9 @@ func TestCasesCatchBrokenLockers(t *testing.T) {
 		{Name: separateExpire, CaughtBy: "InterruptedTake", Seen: "still held"},
 		{Name: oneKey, CaughtBy: "SeparateKeys", Seen: "only other keys were taken"},
 		{Name: oneKey, CaughtBy: "RefreshTwoDevices", Seen: "got 0 new tokens"},
-		{Name: foldsCase, CaughtBy: "OddKeys", Seen: "only other keys were taken"},
+		{Name: foldsCase, CaughtBy: "OddKeys", Seen: `A", when only other keys were taken: it collides with "conformance-`},
+		{Name: foldsAccents, CaughtBy: "OddKeys", Seen: `\u00e9"`},
+		{Name: indexesKeys, CaughtBy: "OddKeys", Seen: "(9216 bytes), 3m0s) failed"},
 		{Name: cutsKeys, CaughtBy: "OddKeys", Seen: "bytes), when only other keys"},
 		{Name: unlockDoesNothing, CaughtBy: "UnlockFrees", Seen: "just unlocked"},
 		{Name: anyoneUnlocks, CaughtBy: "SecondUnlock", Seen: "the next owner's key"},
@@ -151,6 +155,9 @@ func (f *fake) TryLock(ctx context.Context, key string, ttl time.Duration) (lock
 	if key == "" || ttl <= 0 {
 		return nil, errors.New("bad arguments")
 	}
+	if f.Fault == indexesKeys && !selftest.FitsIndex(key) {
+		return nil, errors.New("index row size exceeds the maximum")
+	}
 	key, ttl = f.distort(key, ttl)
 	lock := &fakeLock{by: f, key: key}
 	switch err := f.reach(ctx); {
@@ -190,6 +197,8 @@ func (f *fake) distort(key string, ttl time.Duration) (string, time.Duration) {
 		key = "lock"
 	case foldsCase:
 		key = strings.ToLower(key)
+	case foldsAccents:
+		key = strings.ReplaceAll(key, "e\u0301", "\u00e9")
 	case cutsKeys:
 		key = key[:min(len(key), 255)]
 	case roundsDown:

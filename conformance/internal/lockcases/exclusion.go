@@ -107,8 +107,11 @@ func (c checks) oddKeys(ctx context.Context) error {
 func (c checks) separate(ctx context.Context, keys []string) (err error) {
 	locks := make([]locker.Lock, len(keys))
 	for i, key := range keys {
-		if locks[i], err = win(ctx, c.Handle(0), key, backend.Long, backend.Quote(key)+", when only other keys were taken"); err != nil {
+		if locks[i], err = try(ctx, c.Handle(0), key, backend.Long); err != nil {
 			return err
+		}
+		if locks[i] == nil {
+			return c.collision(ctx, key, keys, locks[:i])
 		}
 	}
 	for i := 1; i < len(keys); i += 2 {
@@ -127,6 +130,20 @@ func (c checks) separate(ctx context.Context, keys []string) (err error) {
 		}
 	}
 	return nil
+}
+
+// collision names the other key that made key look held: the one whose Unlock frees it.
+func (c checks) collision(ctx context.Context, key string, others []string, locks []locker.Lock) error {
+	held := fmt.Errorf("ErrHeld for %s, when only other keys were taken", backend.Quote(key))
+	for i, lock := range locks {
+		if unlock(ctx, lock) != nil {
+			break
+		}
+		if won, _ := try(ctx, c.Handle(0), key, backend.Long); won != nil { // a failure only leaves the other unnamed
+			return fmt.Errorf("%w: it collides with %s", held, backend.Quote(others[i]))
+		}
+	}
+	return held
 }
 
 func (c checks) unlockFrees(ctx context.Context) error {

@@ -4,6 +4,8 @@
 package selftest
 
 import (
+	"bytes"
+	"compress/flate"
 	"io"
 	"slices"
 	"strings"
@@ -93,4 +95,18 @@ func Start[H io.Closer](t *testing.T, s *Server, b *backend.Backend[H]) *backend
 		t.Fatal(err)
 	}
 	return b
+}
+
+// FitsIndex reports whether PostgreSQL could use name as a primary key: it
+// compresses a long entry, and refuses one that is still over 2704 bytes.
+func FitsIndex(name string) bool {
+	const limit = 2704
+	if len(name) <= limit {
+		return true
+	}
+	var compressed bytes.Buffer
+	w, _ := flate.NewWriter(&compressed, flate.BestSpeed) // the level is valid, and a Buffer never fails
+	_, _ = io.WriteString(w, name)
+	_ = w.Close()
+	return compressed.Len() <= limit
 }

@@ -50,7 +50,7 @@ func Cases(b *backend.Backend[session.Handle]) []suite.Case {
 		Why:  "The epoch could fall or repeat, and a session would survive a logout everywhere.",
 	}, {
 		Name: "OddNames", Check: c.oddNames,
-		Rule: "Subjects and ids are any non-empty UTF-8, and a session is identified by both together.",
+		Rule: "Subjects and ids are any non-empty UTF-8 of up to 9 KiB each, and a session is identified by both together.",
 		Why:  "One user could list or end another's sessions.",
 	}, {
 		Name: "BadTTL", Check: c.badTTL,
@@ -131,11 +131,16 @@ func Cases(b *backend.Backend[session.Handle]) []suite.Case {
 			Check: func(ctx context.Context) error { return c.outage(ctx, o) },
 		})
 	}
-	// This one is last because every later Watch would have to load what it writes.
+	// These are last because every later Watch would have to load what they write.
 	return append(cases, suite.Case{
 		Name: "WatchBacklog", Check: c.watchBacklog,
 		Rule: "A Watch sends a large backlog in full, whether it is new, resumed or held up by its receiver.",
 		Why:  "A page limit or a full buffer would drop logouts just when there are many.",
+		Pace: suite.Alone,
+	}, suite.Case{
+		Name: "WatchOverlap", Check: c.watchOverlap,
+		Rule: "A running Watch skips nothing when writes overlap, and so finish in another order than they began.",
+		Why:  "A feed that reads on from the highest sequence number it has seen would lose the logout that commits late.",
 		Pace: suite.Alone,
 	})
 }

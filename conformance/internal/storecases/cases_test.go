@@ -16,12 +16,14 @@ const (
 	lastWriteWins    = "Raise overwrites"
 	seenAtMoves      = "SeenAt moves on every Raise"
 	twoStepRaise     = "Raise is two round trips"
-	onePage          = "List returns one page"
+	onePage          = "List stops at 1,000, and a write takes 20 ms"
 	needsRecord      = "Revoke needs a record"
 	noSubjectInState = "State lacks the subject's revocation"
 	revokeOverwrites = "Revoke overwrites"
 	twoStepRevoke    = "Revoke is two round trips"
 	joinsKeys        = "subject and id are joined with a colon"
+	foldsRevocations = "revocations are found by a subject in lower case"
+	indexesNames     = "a name must fit an index entry, once compressed"
 	zeroIsForever    = "a TTL of zero means for ever"
 	swallowsContext  = "an ended context is taken for success"
 	roundsDown       = "the TTL is rounded down to seconds"
@@ -33,7 +35,7 @@ const (
 
 	noSnapshot       = "Watch sends only new revocations"
 	currentTooSoon   = "each page of the load is Current"
-	shortSnapshot    = "the load stops at 200"
+	shortSnapshot    = "the load stops at 1,000, and a write takes 20 ms"
 	localFeed        = "only the writer's handle hears of a revocation"
 	publishesRequest = "the feed carries the revocation as it was asked for"
 	subscribesLast   = "Watch subscribes after it has delivered the load"
@@ -41,6 +43,7 @@ const (
 	cursorMeansNow   = "a cursor resumes from now"
 	cursorTooSoon    = "each page of the load has a cursor"
 	ignoresTrimming  = "a trimmed log goes unnoticed"
+	skipsLateCommits = "the feed reads on from the highest number, and one write in 300 commits late"
 	deliversAsync    = "each batch is delivered on a new goroutine"
 	reusesBatch      = "a batch's memory is reused"
 	returnsNil       = "Watch returns nil"
@@ -58,15 +61,18 @@ func TestCasesCatchBrokenStores(t *testing.T) {
 		{Name: privateState, CaughtBy: "RecordRoundTrip", Seen: "List left out"},
 		{Name: wholeSeconds, CaughtBy: "RecordRoundTrip", Seen: "SeenAt:2100-01-01T00:01:00.000Z"},
 		{Name: lastWriteWins, CaughtBy: "RaiseMerges", Seen: "Raise("},
-		{Name: seenAtMoves, CaughtBy: "RaiseMerges", Seen: "Raise("},
+		{Name: seenAtMoves, CaughtBy: "RaiseMerges", Seen: "is wrong in SeenAt:"},
 		{Name: seenAtMoves, CaughtBy: "FlowReuse", Seen: "after the grace"},
 		{Name: twoStepRaise, CaughtBy: "AtomicRaise", Seen: "a write was lost"},
-		{Name: onePage, CaughtBy: "ListAll", Seen: "List left out"},
+		{Name: onePage, CaughtBy: "ListAll", Seen: "1000 sessions of 1100"},
 		{Name: needsRecord, CaughtBy: "RevokeSession", Seen: "with the revocations []"},
 		{Name: noSubjectInState, CaughtBy: "RevokeSubject", Seen: "with the revocations []"},
-		{Name: revokeOverwrites, CaughtBy: "RevokeAgain", Seen: "Revoke("},
+		{Name: revokeOverwrites, CaughtBy: "RevokeAgain", Seen: "is wrong in Until:"},
 		{Name: twoStepRevoke, CaughtBy: "AtomicRevoke", Seen: "both stored with epoch"},
-		{Name: joinsKeys, CaughtBy: "OddNames", Seen: "-x"},
+		{Name: joinsKeys, CaughtBy: "OddNames", Seen: `-x", id "y:z"`},
+		{Name: joinsKeys, CaughtBy: "OddNames", Seen: `-x:y", id "z"`},
+		{Name: foldsRevocations, CaughtBy: "OddNames", Seen: "two names collide"},
+		{Name: indexesNames, CaughtBy: "OddNames", Seen: "(9216 bytes)"},
 		{Name: zeroIsForever, CaughtBy: "BadTTL", Seen: "a TTL of 0s"},
 		{Name: swallowsContext, CaughtBy: "EndedContext", Seen: "returned no error"},
 		{Name: roundsDown, CaughtBy: "KeptUntilTTL", Seen: "into a TTL of"},
@@ -88,6 +94,7 @@ func TestCasesCatchBrokenStores(t *testing.T) {
 		{Name: cursorMeansNow, CaughtBy: "WatchResume", Seen: "resumed after batch"},
 		{Name: cursorTooSoon, CaughtBy: "WatchResume", Seen: "resumed after batch 1 "},
 		{Name: ignoresTrimming, CaughtBy: "WatchBacklog", Seen: "with a slow receiver"},
+		{Name: skipsLateCommits, CaughtBy: "WatchOverlap", Seen: "the feed had sent"},
 		{Name: deliversAsync, CaughtBy: "WatchDelivery", Seen: "deliver was called"},
 		{Name: reusesBatch, CaughtBy: "WatchDelivery", Seen: "changed after it was delivered"},
 		{Name: returnsNil, CaughtBy: "WatchEnds", Seen: "returned nil"},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -61,19 +62,19 @@ func list(ctx context.Context, s session.Store, subject string) ([]session.State
 // raiseTo raises r, which must give the state want.
 func raiseTo(ctx context.Context, s session.Store, r session.Record, want session.State) error {
 	got, err := raise(ctx, s, r, backend.Long)
-	if err == nil && !sameState(got, want) {
-		return fmt.Errorf("Raise(%s)\nreturned %s\nand not  %s", showRecord(r), showState(got), showState(want))
+	if err != nil {
+		return err
 	}
-	return err
+	return sameState("Raise("+showRecord(r)+")", got, want)
 }
 
 // revokeTo revokes r, which must be stored as want.
 func revokeTo(ctx context.Context, s session.Store, r, want session.Revocation) error {
 	got, err := revoke(ctx, s, r, backend.Long)
-	if err == nil && plainRevocation(got) != plainRevocation(want) {
-		return fmt.Errorf("Revoke(%s)\nreturned %s\nand not  %s", showRevocation(r), showRevocation(got), showRevocation(want))
+	if err != nil {
+		return err
 	}
-	return err
+	return sameRevocation("Revoke("+showRevocation(r)+")", got, want)
 }
 
 // raiseNew writes the records of sessions that nothing has revoked.
@@ -112,9 +113,9 @@ func sameStates(subject string, got, want []session.State) error {
 	}
 	for _, w := range want {
 		if g, ok := byID[w.Record.ID]; !ok {
-			return fmt.Errorf("List left out %s", showState(w))
-		} else if !sameState(g, w) {
-			return fmt.Errorf("List\nreturned %s\nand not  %s", showState(g), showState(w)) //nolint:staticcheck // a method's name
+			return fmt.Errorf("List left out %s, and returned %d sessions of %d", showState(w), len(got), len(want))
+		} else if err := sameState("List", g, w); err != nil {
+			return err
 		}
 	}
 	if len(got) != len(want) {
@@ -145,8 +146,38 @@ func plainRevocations(revocations []session.Revocation) []session.Revocation {
 	return plain
 }
 
-func sameState(a, b session.State) bool {
-	return plainRecord(a.Record) == plainRecord(b.Record) && slices.Equal(plainRevocations(a.Revocations), plainRevocations(b.Revocations))
+// sameState returns nil, or an error that names the fields in which call's answer is wrong.
+func sameState(call string, got, want session.State) error {
+	fields := differing(plainRecord(got.Record), plainRecord(want.Record))
+	if !slices.Equal(plainRevocations(got.Revocations), plainRevocations(want.Revocations)) {
+		fields = append(fields, "Revocations")
+	}
+	if len(fields) == 0 {
+		return nil
+	}
+	return mismatch(call, fields, showState(got), showState(want))
+}
+
+func sameRevocation(call string, got, want session.Revocation) error {
+	if got, want = plainRevocation(got), plainRevocation(want); got == want {
+		return nil
+	}
+	return mismatch(call, differing(got, want), showRevocation(got), showRevocation(want))
+}
+
+func mismatch(call string, fields []string, got, want string) error {
+	return fmt.Errorf("%s\nis wrong in %s:\nit gave %s\nand not %s", call, strings.Join(fields, ", "), got, want)
+}
+
+// differing names the fields in which a and b differ.
+func differing[T session.Record | session.Revocation](a, b T) (fields []string) {
+	other := reflect.ValueOf(b)
+	for field, value := range reflect.ValueOf(a).Fields() {
+		if !value.Equal(other.FieldByIndex(field.Index)) {
+			fields = append(fields, field.Name)
+		}
+	}
+	return fields
 }
 
 func showTime(t time.Time) string {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -42,6 +43,8 @@ func (e expiring[T]) live() bool { return time.Now().Before(e.expires) }
 type logEntry struct {
 	session.Revocation
 	by *fake
+	// uncommitted hides the entry, which has its number already, from readers.
+	uncommitted bool
 }
 
 func newDatabase() *database {
@@ -68,9 +71,14 @@ func (f *fake) reach(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (f *fake) reachToWrite(ctx context.Context, ttl time.Duration) error {
-	if ttl < 0 || ttl == 0 && f.Fault != zeroIsForever {
+func (f *fake) reachToWrite(ctx context.Context, name string, ttl time.Duration) error {
+	switch {
+	case ttl < 0 || ttl == 0 && f.Fault != zeroIsForever:
 		return errors.New("bad TTL")
+	case f.Fault == indexesNames && !selftest.FitsIndex(name):
+		return errors.New("index row size exceeds the maximum")
+	case f.Fault == onePage || f.Fault == shortSnapshot:
+		suite.Sleep(ctx, 20*time.Millisecond)
 	}
 	return f.reach(ctx)
 }
@@ -79,7 +87,7 @@ func (f *fake) reachToWrite(ctx context.Context, ttl time.Duration) error {
 func (f *fake) pauseIf(fault string) {
 	if f.Fault == fault {
 		f.mu.Unlock()
-		time.Sleep(roundTrip)
+		time.Sleep(roundTrip * 3 / 2)
 		f.mu.Lock()
 	}
 }
@@ -89,6 +97,13 @@ func (f *fake) key(subject, id string) target {
 		return target{subject: subject + ":" + id}
 	}
 	return target{subject, id}
+}
+
+func (f *fake) revocationKey(subject, id string) target {
+	if f.Fault == foldsRevocations {
+		subject = strings.ToLower(subject)
+	}
+	return f.key(subject, id)
 }
 
 // expiry returns when an item ends that was to end at old, and is given ttl.
@@ -106,7 +121,7 @@ func (f *fake) expiry(old time.Time, ttl time.Duration) time.Time {
 }
 
 func (f *fake) Raise(ctx context.Context, r session.Record, ttl time.Duration) (session.State, error) {
-	if err := f.reachToWrite(ctx, ttl); err != nil {
+	if err := f.reachToWrite(ctx, r.Subject+r.ID, ttl); err != nil {
 		return session.State{}, err
 	}
 	f.mu.Lock()
@@ -129,10 +144,10 @@ func (f *fake) Raise(ctx context.Context, r session.Record, ttl time.Duration) (
 
 func (f *fake) state(r session.Record) session.State {
 	state := session.State{Record: r}
-	if all := f.revocations[f.key(r.Subject, "")]; all.live() && f.Fault != noSubjectInState {
+	if all := f.revocations[f.revocationKey(r.Subject, "")]; all.live() && f.Fault != noSubjectInState {
 		state.Revocations = append(state.Revocations, all.item)
 	}
-	if one := f.revocations[f.key(r.Subject, r.ID)]; one.live() {
+	if one := f.revocations[f.revocationKey(r.Subject, r.ID)]; one.live() {
 		state.Revocations = append(state.Revocations, one.item)
 	}
 	return state
@@ -147,7 +162,7 @@ func (f *fake) List(ctx context.Context, subject string) (states []session.State
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for key, r := range f.records {
-		if r.item.Subject != subject || !r.live() || f.Fault == onePage && len(states) == 100 {
+		if r.item.Subject != subject || !r.live() || f.Fault == onePage && len(states) == 1000 {
 			continue
 		}
 		if states = append(states, f.state(r.item)); f.Fault == listRenews {
@@ -161,12 +176,12 @@ func (f *fake) Revoke(ctx context.Context, r session.Revocation, ttl time.Durati
 	if ctx.Err() != nil && f.Fault == swallowsContext {
 		return r, nil
 	}
-	if err := f.reachToWrite(ctx, ttl); err != nil {
+	if err := f.reachToWrite(ctx, r.Subject+r.SessionID, ttl); err != nil {
 		return session.Revocation{}, err
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	key, stored := f.key(r.Subject, r.SessionID), r
+	key, stored := f.revocationKey(r.Subject, r.SessionID), r
 	if f.Fault == needsRecord && !f.records[key].live() {
 		return r, nil
 	}
@@ -179,7 +194,11 @@ func (f *fake) Revoke(ctx context.Context, r session.Revocation, ttl time.Durati
 	if f.Fault != publishesRequest {
 		r = stored
 	}
-	f.log = append(f.log, logEntry{r, f})
+	n := len(f.log)
+	if f.log = append(f.log, logEntry{r, f, n%300 == 299}); f.log[n].uncommitted {
+		f.pauseIf(skipsLateCommits)
+		f.log[n].uncommitted = false
+	}
 	close(f.grown)
 	f.grown = make(chan struct{})
 	return stored, nil
@@ -227,7 +246,7 @@ func (f *fake) load(send func(session.Batch)) int {
 	f.mu.Lock()
 	var live []session.Revocation
 	for _, r := range f.revocations {
-		if r.live() && f.Fault != noSnapshot && (f.Fault != shortSnapshot || len(live) < 200) {
+		if r.live() && f.Fault != noSnapshot && (f.Fault != shortSnapshot || len(live) < 1000) {
 			live = append(live, r.item)
 		}
 	}
@@ -264,8 +283,11 @@ func (f *fake) follow(ctx context.Context, position int, send func(session.Batch
 			return err
 		}
 		f.mu.Lock()
-		unread, grown := f.log[position:], f.grown
+		unread, grown := slices.Clone(f.log[position:]), f.grown
 		f.mu.Unlock()
+		for len(unread) > 0 && unread[len(unread)-1].uncommitted {
+			unread = unread[:len(unread)-1]
+		}
 		if len(unread) > logLength && f.Fault != ignoresTrimming {
 			position = f.load(send)
 			continue
@@ -273,7 +295,7 @@ func (f *fake) follow(ctx context.Context, position int, send func(session.Batch
 		position += len(unread)
 		b := session.Batch{Cursor: strconv.Itoa(position), Current: f.Fault != currentOnlyIdle || first || len(unread) == 0}
 		for _, e := range unread[max(0, len(unread)-logLength):] {
-			if f.Fault != localFeed || e.by == f {
+			if !e.uncommitted && (f.Fault != localFeed || e.by == f) {
 				b.Revocations = append(b.Revocations, e.Revocation)
 			}
 		}

@@ -256,7 +256,7 @@ func (c checks) watchBacklog(ctx context.Context) error {
 		return err
 	}
 	err = suite.Together(writers, func(i int) error {
-		for range rounds(30, 110) {
+		for range writesEach {
 			if err := l.revokeOne(ctx, c.Handle(i)); err != nil {
 				return err
 			}

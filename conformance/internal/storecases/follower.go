@@ -130,7 +130,18 @@ func (f *follower) ready(ctx context.Context) error {
 
 // receives waits until the feed has brought these revocations and no others.
 func (f *follower) receives(ctx context.Context, want ...session.Revocation) error {
-	return f.await(ctx, func(log []delivery) error { return amountTo(log, want) })
+	var verdict error
+	judged := -1 // judging thousands is slow, so it waits for news
+	return f.await(ctx, func(log []delivery) error {
+		count := 0
+		for _, d := range log {
+			count += len(d.Revocations)
+		}
+		if count != judged {
+			judged, verdict = count, amountTo(log, want)
+		}
+		return verdict
+	})
 }
 
 // loads checks that the first Current batch, after what came earlier, completes
@@ -181,8 +192,8 @@ func amountTo(log []delivery, revocations []session.Revocation) error {
 	for t, w := range want {
 		if g, ok := got[t]; !ok {
 			return fmt.Errorf("the feed had sent %d of %d revocations, and not %s", len(got), len(want), showRevocation(w))
-		} else if g != w {
-			return fmt.Errorf("the feed\nhad sent %s\nand not  %s", showRevocation(g), showRevocation(w))
+		} else if err := sameRevocation("the feed", g, w); err != nil {
+			return err
 		}
 	}
 	for t, g := range got {

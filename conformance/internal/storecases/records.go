@@ -133,8 +133,9 @@ func (c checks) atomicRaise(ctx context.Context) error {
 	return listed(ctx, c.Handle(3), bare.Subject, stateOf(acknowledged))
 }
 
-// writers is how many callers make a large number of writes.
-const writers = 10
+// A large number of writes is made by writers callers, and is more than the
+// limits that queries tend to have, such as 1,000 or 1,024 rows.
+const writers, writesEach = 10, 110
 
 func (c checks) listAll(ctx context.Context) error {
 	subject := backend.Name()
@@ -147,7 +148,7 @@ func (c checks) listAll(ctx context.Context) error {
 	var mu sync.Mutex
 	var want []session.State
 	err := suite.Together(writers, func(i int) error {
-		for n := range rounds(11, 26) {
+		for n := range writesEach {
 			r := newRecord(subject, fmt.Sprint(i, "-", n))
 			if err := raiseNew(ctx, c.Handle(i), r); err != nil {
 				return err
@@ -162,55 +163,6 @@ func (c checks) listAll(ctx context.Context) error {
 		return err
 	}
 	return listed(ctx, c.Handle(1), subject, want...)
-}
-
-func (c checks) oddNames(ctx context.Context) error {
-	base := backend.Name()
-	var records []session.Record
-	for _, name := range backend.OddNames(base) {
-		records = append(records, newRecord(name, "a"), newRecord(base+"-ids", name))
-	}
-	for _, separator := range []string{"", ":", "/", "|", "\x00"} {
-		records = append(records, newRecord(base+"-x"+separator+"y", "z"), newRecord(base+"-x", "y"+separator+"z"))
-	}
-	// Pairs of neighbours are the ones that could be confused, and one of each is revoked.
-	var revocations []session.Revocation
-	want := map[string][]session.State{}
-	for i, r := range records {
-		r.Generation = int64(i)
-		records[i] = r
-		state := stateOf(r)
-		if i%8 == 0 && r.ID == "a" {
-			state.Revocations = append(state.Revocations, newRevocation(r.Subject, ""))
-		} else if i%4 < 2 && (i%2 == 0 || strings.Contains(r.ID, base)) {
-			state.Revocations = append(state.Revocations, newRevocation(r.Subject, r.ID))
-		}
-		revocations, want[r.Subject] = append(revocations, state.Revocations...), append(want[r.Subject], state)
-	}
-	if err := each(records, func(i int, r session.Record) error { return raiseNew(ctx, c.Handle(i), r) }); err != nil {
-		return err
-	}
-	if err := each(revocations, func(i int, r session.Revocation) error { return revokeNew(ctx, c.Handle(i), r) }); err != nil {
-		return err
-	}
-	for subject, states := range want {
-		if err := listed(ctx, c.Handle(1), subject, states...); err != nil {
-			return err
-		}
-	}
-	return loaded(ctx, c.Handle(2), base, revocations...)
-}
-
-// each shares the items among several callers.
-func each[T any](items []T, f func(caller int, item T) error) error {
-	return suite.Together(writers, func(caller int) error {
-		for i := caller; i < len(items); i += writers {
-			if err := f(caller, items[i]); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }
 
 func (c checks) badTTL(ctx context.Context) error {

@@ -94,7 +94,7 @@ func (c checks) atomicRevoke(ctx context.Context) error {
 	var mu sync.Mutex
 	epochs, last := map[int64]bool{}, newRevocation(record.Subject, "")
 	err := suite.Together(4, func(i int) error {
-		for range rounds(5, 40) {
+		for range 40 {
 			got, err := revoke(ctx, c.Handle(i), newRevocation(record.Subject, ""), backend.Long)
 			if err != nil {
 				return err
