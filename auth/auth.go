@@ -37,11 +37,9 @@ type Authenticator struct {
 	store   *breaker
 	revoked *revoked.Set
 	reports *reporter
+	feed    *feed
 
-	started        time.Time
-	feedCurrent    atomic.Int64 // when the feed last was, as time since started
-	feedDown       atomic.Bool
-	warnedLongLife atomic.Bool
+	warnedLongLife, warnedLargeToken atomic.Bool
 
 	// life ends at Close, which then waits for the background goroutines.
 	life       context.Context
@@ -61,7 +59,6 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 		return nil, err
 	}
 	a := &Authenticator{cfg: cfg.withDefaults()}
-	a.started = a.cfg.Now()
 	a.outages = outageLog{logger: a.cfg.Logger, states: map[Backend]outageState{}}
 	a.life, a.endLife = context.WithCancel(context.Background())
 

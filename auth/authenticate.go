@@ -60,7 +60,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, raw string) (Result, e
 
 // AuthenticateWith is Authenticate for a response that cannot carry every token.
 func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts Options) (res Result, err error) {
-	now := a.cfg.Now()
+	now := a.caughtUp()
 	c := &res.Claims
 	if err = a.verify(ctx, raw, now, c); err == nil {
 		err = a.checkLive(c, now)
@@ -112,7 +112,7 @@ func (a *Authenticator) checkLive(c *token.Claims, now time.Time) error {
 		return nil
 	case a.revoked.Covers(c, ms):
 		return ErrRevoked
-	case a.cfg.MaxStaleness > 0 && a.feedAge(now) > a.cfg.MaxStaleness:
+	case a.feed.stale(now):
 		return errStale
 	}
 	return nil

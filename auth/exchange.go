@@ -21,6 +21,7 @@ type exchange struct {
 	mayRefresh bool
 	finished   bool
 	until      time.Time // how long a finished exchange stands
+	spare      *spare
 }
 
 // A tokenID names a token by its signed claims: its text has several spellings.
@@ -42,19 +43,21 @@ func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.T
 		return nil, nil
 	}
 	id := tokenID{c.Subject, c.SessionID, c.Generation}
-	x, mine := a.exchanges.join(id, now, !opts.NoRefresh)
+	x, spare, mine := a.exchanges.join(id, now, !opts.NoRefresh)
 	if !mine {
 		// BackendTimeout bounds this wait. A request that gave up on it would
 		// pass unjudged, so its context does not.
-		<-x.judged
-		return nil, x.refusal
+		if <-x.judged; x.refusal != nil {
+			return nil, x.refusal
+		}
+		return spare.take(now, opts), nil
 	}
 
-	r := refresh{a: a, current: c, now: now, opts: opts, budget: a.cfg.BackendTimeout}
+	r := refresh{a: a, current: c, now: now, opts: opts, budget: a.cfg.BackendTimeout, spare: spare}
 	announce := sync.OnceFunc(func() { close(x.judged) })
 	defer func() {
 		announce()
-		a.exchanges.finish(id, x, r.standsUntil)
+		a.exchanges.finish(id, x, r.standsUntil, r.spare)
 	}()
 	proceed, refusal := r.judge(ctx)
 	x.refusal = refusal
@@ -65,30 +68,32 @@ func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.T
 	return r.compete(ctx)
 }
 
-// join returns the exchange for a token, and whether the caller has to run it.
-func (e *exchanges) join(id tokenID, now time.Time, mayRefresh bool) (x *exchange, mine bool) {
+// join returns the exchange for a token, the token's spare successor if it has
+// one, and whether the caller has to run the exchange.
+func (e *exchanges) join(id tokenID, now time.Time, mayRefresh bool) (x *exchange, s *spare, mine bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if x = e.byID[id]; x != nil {
+		s = x.spare
 		// A request that could not take a token must not use up the refresh.
 		stands := now.Before(x.until) && (x.mayRefresh || !mayRefresh)
 		if stands || !x.finished {
-			return x, false
+			return x, s, false
 		}
 	}
 	if e.byID == nil {
 		e.byID = map[tokenID]*exchange{}
 	}
-	x = &exchange{judged: make(chan struct{}), mayRefresh: mayRefresh}
+	x = &exchange{judged: make(chan struct{}), mayRefresh: mayRefresh, spare: s}
 	e.byID[id] = x
-	return x, true
+	return x, s, true
 }
 
-func (e *exchanges) finish(id tokenID, x *exchange, until time.Time) {
+func (e *exchanges) finish(id tokenID, x *exchange, until time.Time, s *spare) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	x.finished, x.until = true, until
-	if until.IsZero() {
+	x.finished, x.until, x.spare = true, until, s
+	if until.IsZero() && s == nil {
 		delete(e.byID, id)
 	}
 }
@@ -98,7 +103,7 @@ func (e *exchanges) sweep(now time.Time) {
 	defer e.mu.Unlock()
 	e.peak = max(e.peak, len(e.byID))
 	for id, x := range e.byID {
-		if x.finished && !now.Before(x.until) {
+		if x.finished && !now.Before(x.until) && !x.spare.stands(now) {
 			delete(e.byID, id)
 		}
 	}

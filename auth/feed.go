@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/slideauth/slideauth/session"
@@ -21,6 +22,16 @@ var errFeedSilent = errors.New("the revocation feed is silent")
 // A feed keeps an Authenticator's revocations in step with the store's.
 type feed struct {
 	a      *Authenticator
+	pauses pauses
+	repair repair
+
+	// When the feed was last up to date: as time since started, which a step of
+	// the clock leaves alone, and in Unix milliseconds, which count a suspend too.
+	started                time.Time
+	current, currentMillis atomic.Int64
+	down                   atomic.Bool
+
+	// The rest belongs to follow.
 	cursor string
 	retry  time.Duration
 	// loaded takes the outcome of the first load, and is nil afterwards.
@@ -30,10 +41,14 @@ type feed struct {
 // startFeed returns once this instance holds every live revocation.
 func (a *Authenticator) startFeed(ctx context.Context) error {
 	loaded := make(chan error, 1)
-	f := &feed{a: a, loaded: loaded}
+	f := &feed{a: a, started: a.cfg.Now(), loaded: loaded}
+	a.feed, f.repair.wake = f, make(chan struct{}, 1)
+	f.pauses.lastAwake.Store(time.Now().UnixMilli())
 	a.background.Go(f.follow)
 	select {
 	case err := <-loaded:
+		a.background.Go(f.keepAwake)
+		a.background.Go(f.writeBack)
 		return err
 	case <-ctx.Done():
 		return ctx.Err()
@@ -42,14 +57,16 @@ func (a *Authenticator) startFeed(ctx context.Context) error {
 
 func (f *feed) follow() {
 	for {
-		err := f.watch()
+		paused, err := f.watch()
 		switch {
 		case f.a.life.Err() != nil:
 			return
+		case paused:
+			continue // whatever timed out, the store is not to blame
 		case f.loaded != nil:
 			f.loaded <- err
 			return
-		case !f.a.feedDown.Swap(true):
+		case !f.down.Swap(true):
 			f.a.announce(BackendFeed, err)
 		}
 		// The jitter keeps a fleet from reloading all at once.
@@ -61,39 +78,63 @@ func (f *feed) follow() {
 }
 
 // watch runs one Watch, and says why it ended.
-func (f *feed) watch() error {
+func (f *feed) watch() (paused bool, err error) {
 	ctx, cancel := context.WithCancelCause(f.a.life)
 	defer cancel(nil)
 	watchdog := time.AfterFunc(feedSilence, func() { cancel(errFeedSilent) })
 	defer watchdog.Stop()
-	err := f.a.cfg.Store.Watch(ctx, f.cursor, func(b session.Batch) {
-		f.receive(b)
+	began := f.pauses.beginWatch(func() { cancel(nil) })
+	if f.cursor == "" {
+		f.beginLoad()
+	}
+	err = f.a.cfg.Store.Watch(ctx, f.cursor, func(b session.Batch) {
+		f.receive(b, began)
 		watchdog.Reset(feedSilence)
 	})
 	switch {
+	case f.loaded == nil && f.lastPause() != began:
+		return true, nil
 	case ctx.Err() != nil:
-		return context.Cause(ctx)
+		return false, context.Cause(ctx)
 	case err == nil:
-		return errors.New("the revocation feed ended")
+		return false, errors.New("the revocation feed ended")
 	}
-	return err
+	return false, err
 }
 
-func (f *feed) receive(b session.Batch) {
+// receive takes a batch from the Watch that began after the given pause.
+func (f *feed) receive(b session.Batch, began *pause) {
 	a := f.a
-	a.enforce(b.Revocations...)
+	if b.Reload {
+		// If this load is cut short, the old cursor must not let the next Watch skip it.
+		f.cursor = ""
+		f.beginLoad()
+	}
+	for _, r := range b.Revocations {
+		if a.revoked.Confirm(r) {
+			a.endStreams(r)
+		}
+	}
 	if b.Cursor != "" {
 		f.cursor = b.Cursor
 	}
 	if b.Unreadable > 0 {
 		a.cfg.Logger.Error("slideauth: the store holds revocations that cannot be read; they are not enforced", "count", b.Unreadable)
 	}
-	if !b.Current {
+	now := a.cfg.Now()
+	if f.loaded != nil { // no request is waiting, and a pause would only start the load again
+		f.pauses.lastAwake.Store(time.Now().UnixMilli())
+	}
+	// A batch that waited out a pause in some buffer only says that it is current.
+	if !b.Current || f.lastPause() != began {
 		return
 	}
 	f.retry = 0
-	a.feedCurrent.Store(int64(a.cfg.Now().Sub(a.started)))
-	if a.feedDown.Swap(false) {
+	f.current.Store(int64(now.Sub(f.started)))
+	f.currentMillis.Store(now.UnixMilli())
+	began.end()
+	f.endLoad()
+	if f.down.Swap(false) {
 		a.announce(BackendFeed, nil)
 	}
 	if f.loaded != nil {
@@ -105,11 +146,20 @@ func (f *feed) receive(b session.Batch) {
 // enforce makes this instance refuse what the revocations cover, open streams included.
 func (a *Authenticator) enforce(revocations ...session.Revocation) {
 	for _, r := range revocations {
-		a.revoked.Add(r)
-		a.streams.check(r.Subject, a.streamVerdict)
+		if a.revoked.Add(r) {
+			a.endStreams(r)
+		}
 	}
 }
 
-func (a *Authenticator) feedAge(now time.Time) time.Duration {
-	return max(0, now.Sub(a.started)-time.Duration(a.feedCurrent.Load()))
+func (f *feed) age(now time.Time) time.Duration {
+	return max(0, now.Sub(f.started)-time.Duration(f.current.Load()))
+}
+
+// stale reports whether the feed has been silent past MaxStaleness. Just after
+// a pause it has not had its chance yet.
+func (f *feed) stale(now time.Time) bool {
+	limit := f.a.cfg.MaxStaleness
+	// The second look is for a catch-up that ended between the other two.
+	return limit > 0 && f.age(now) > limit && !f.lastPause().catchingUp() && f.age(now) > limit
 }

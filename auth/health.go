@@ -29,10 +29,11 @@ func (a *Authenticator) Health() Health {
 	if a.store.down.Load() {
 		h.Down = append(h.Down, BackendStore)
 	}
-	if a.feedDown.Load() {
+	if a.feed.down.Load() {
 		h.Down = append(h.Down, BackendFeed)
 	}
-	h.FeedAge, h.Revocations = a.feedAge(a.cfg.Now()), a.revoked.Len()
-	h.Ready = h.Ready && (a.cfg.MaxStaleness == 0 || h.FeedAge <= a.cfg.MaxStaleness)
+	now := a.cfg.Now()
+	h.FeedAge, h.Revocations = a.feed.age(now), a.revoked.Len()
+	h.Ready = h.Ready && !a.feed.stale(now)
 	return h
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/slideauth/slideauth/locker"
@@ -30,6 +29,8 @@ type refresh struct {
 	// standsUntil is how long the instance may repeat the outcome without
 	// asking again. Zero means not at all.
 	standsUntil time.Time
+	// spare is this token's, from an earlier refresh on this instance or from this one.
+	spare *spare
 }
 
 // judge asks the store whether the token may pass, and whether it may have a
@@ -71,6 +72,7 @@ func (r *refresh) judge(ctx context.Context) (proceed bool, refusal error) {
 	if state.Record.Generation <= c.Generation {
 		return proceed, nil
 	}
+	r.spare = nil // the client has kept a successor
 	if end := a.graceEnd(state.Record); r.now.Before(end) {
 		r.standsUntil = earlier(r.standsUntil, end)
 		return false, nil
@@ -96,6 +98,10 @@ func (r *refresh) compete(ctx context.Context) (*Issued, error) {
 	if ctx.Err() != nil {
 		return nil, nil // the client has gone, so leave the refresh to another request
 	}
+	if r.spare.stands(r.now) {
+		r.standFor(min(a.memory(), r.spare.until.Sub(r.now)))
+		return r.spare.take(r.now, r.opts), nil
+	}
 	if !a.lock.up() {
 		r.standFor(a.memory() / 2)
 		return nil, nil
@@ -109,17 +115,25 @@ func (r *refresh) compete(ctx context.Context) (*Issued, error) {
 		r.standFor(a.memory() / 2)
 		if errors.Is(err, locker.ErrHeld) {
 			a.emitFor(ctx, EventContended, c, nil)
+			if r.late() {
+				r.standsUntil = time.Time{} // the holder may be about to free the lock
+			}
 		}
 		return nil, nil
 	}
 
 	r.standFor(a.memory())
 	issued, err := r.sign(ctx)
-	if err == nil {
-		a.emitFor(ctx, EventRefreshed, &issued.Claims, nil)
-		return &issued, nil // the lock runs out by itself, as the cool-down
+	if err != nil {
+		return nil, r.giveUp(ctx, lock, err)
 	}
-	return nil, r.giveUp(ctx, lock, err)
+	a.emitFor(ctx, EventRefreshed, &issued.Claims, nil)
+	// Otherwise the lock runs out by itself, as the cool-down.
+	if r.late() && r.earlierWentUnused(ctx) {
+		r.spare = &spare{issued, a.cfg.Now().Add(a.cfg.Cooldown)}
+		r.unlock(ctx, lock)
+	}
+	return &issued, nil
 }
 
 // giveUp ends a winner's attempt, and returns the request's refusal if any.
@@ -140,14 +154,18 @@ func (r *refresh) giveUp(ctx context.Context, lock locker.Lock, cause error) (re
 		}
 		r.standFor(a.memory() / 2)
 	}
-	if r.budget > 0 {
-		unlockCtx, done := r.spend(ctx)
-		defer done()
-		_, _ = call(unlockCtx, a.lock, func(ctx context.Context) (struct{}, error) {
-			return struct{}{}, lock.Unlock(ctx) // if this fails, the TTL frees it
-		})
-	}
+	r.unlock(ctx, lock)
 	return refusal
+}
+
+// unlock frees the lock if there is time left to. Failing that, its TTL does.
+func (r *refresh) unlock(ctx context.Context, lock locker.Lock) {
+	if r.budget <= 0 {
+		return
+	}
+	ctx, done := r.spend(ctx)
+	defer done()
+	_, _ = call(ctx, r.a.lock, func(ctx context.Context) (struct{}, error) { return struct{}{}, lock.Unlock(ctx) })
 }
 
 func (r *refresh) sign(ctx context.Context) (Issued, error) {
@@ -211,25 +229,11 @@ func (a *Authenticator) expiry(start, now time.Time) time.Time {
 	return time.Unix(earlier(now.Add(a.cfg.TTL), start.Add(a.cfg.MaxLifetime)).Unix(), 0)
 }
 
-func (a *Authenticator) sign(ctx context.Context, c token.Claims, limit int) (Issued, error) {
-	raw, err := a.cfg.Signer.Sign(ctx, c)
-	if err != nil {
-		return Issued{}, err
-	}
-	if limit <= 0 || limit > token.MaxSize {
-		limit = token.MaxSize
-	}
-	if len(raw) > limit {
-		return Issued{}, fmt.Errorf("%w: %d bytes, and the response can carry %d; use fewer custom claims", token.ErrTooLarge, len(raw), limit)
-	}
-	return Issued{Token: raw, Claims: c}, nil
-}
-
 func (a *Authenticator) lockKey(c *token.Claims) string {
 	if a.cfg.LockScope == LockSubject {
 		return c.Subject
 	}
-	return c.SessionID + ":" + strconv.FormatInt(c.Generation, 10)
+	return generationKey(c)
 }
 
 // memory is the longest that an instance remembers a due token's outcome.

@@ -62,6 +62,8 @@ func (a *Authenticator) revoke(ctx context.Context, subject, id string, presente
 		return errors.New("log out: the subject is empty")
 	case len(subject) > token.MaxSize || len(id) > token.MaxSize || !utf8.ValidString(subject) || !utf8.ValidString(id):
 		return errors.New("log out: the subject or the session id is too long or is not UTF-8, so no token has it")
+	case revoked.IsMark(id):
+		return errors.New(`log out: no session's id starts with "slideauth:"`)
 	}
 	// A client that hangs up after asking to log out still wants to be logged out.
 	deadline, hasDeadline := ctx.Deadline()
@@ -89,7 +91,8 @@ func (a *Authenticator) revoke(ctx context.Context, subject, id string, presente
 		// It is not enforced here either: a retry that got 401 would look like success.
 		return fmt.Errorf("%w: store the revocation: %w", ErrUnavailable, err)
 	}
-	a.enforce(stored)
+	a.revoked.Add(stored)
+	a.endStreams(stored) // even if the feed was quicker, and is still at it
 	a.emit(ctx, Event{Kind: EventRevoked, Subject: r.Subject, SessionID: r.SessionID})
 	return nil
 }

@@ -33,7 +33,8 @@ const (
 // TestSimulation drives instances with the default settings through days of
 // traffic on an injected clock. Responses are lost and reordered, reports are
 // lost, the lock and the store go down, the store is flushed, and the clocks
-// span the whole leeway. Thieves replay the old tokens of one user in five.
+// span the whole leeway. Thieves replay the old tokens of one user in five, and
+// as many users again drop the first responses of every visit.
 func TestSimulation(t *testing.T) {
 	seed := *simSeed
 	if seed == 0 {
@@ -46,11 +47,12 @@ func TestSimulation(t *testing.T) {
 			s.addUser(fmt.Sprint("honest", i), false)
 			if i%4 == 0 {
 				s.addUser(fmt.Sprint("victim", i), true)
+				s.addDropper(fmt.Sprint("dropper", i), dropPatterns[i/4%len(dropPatterns)])
 			}
 		}
 		s.run()
 		f.Logf("%+v", s.count)
-		if c := s.count; c.refreshes == 0 || c.lostTokens == 0 || c.staleTokens == 0 || c.lostReports == 0 || c.outages == 0 || c.replaysRefused == 0 {
+		if c := s.count; c.refreshes == 0 || c.lostTokens == 0 || c.staleTokens == 0 || c.lostReports == 0 || c.outages == 0 || c.replaysRefused == 0 || c.droppedTokens == 0 {
 			f.Error("the run was too tame to prove anything")
 		}
 	})
@@ -66,7 +68,8 @@ type simulation struct {
 	reuses    atomic.Int64
 
 	storeDown, loseReport atomic.Bool
-	count                 struct{ requests, refreshes, lostTokens, staleTokens, lostReports, outages, flushes, replaysRefused int }
+	inOutage              bool
+	count                 struct{ requests, refreshes, lostTokens, droppedTokens, staleTokens, lostReports, outages, flushes, replaysRefused int }
 }
 
 func newSimulation(f *fleet, seed uint64) *simulation {
@@ -117,6 +120,7 @@ func (*simulation) settle() { time.Sleep(3 * time.Second) }
 
 func (s *simulation) outage() {
 	s.count.outages++
+	s.inOutage = true
 	switch s.rand.IntN(3) {
 	case 0:
 		s.lock.set(refuse)
@@ -131,6 +135,7 @@ func (s *simulation) outage() {
 			s.store.flush()
 		}
 		s.settle()
+		s.inOutage = false
 		s.after(s.upTo(12*time.Hour), s.outage)
 	})
 }

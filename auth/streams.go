@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slideauth/slideauth/auth/internal/revoked"
+	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -45,38 +47,56 @@ func (s *stream) check(verdict func(*token.Claims) error) {
 	}
 }
 
-// streams are the open session contexts.
+// endStreams ends the streams that a revocation, which this instance now holds, covers.
+func (a *Authenticator) endStreams(r session.Revocation) {
+	if revoked.IsMark(r.SessionID) {
+		r.SessionID = ""
+	}
+	a.streams.check(streamKey{r.Subject, r.SessionID}, a.streamVerdict)
+}
+
+// streams are the open session contexts. Each is listed under its session, and
+// with no session under its subject.
 type streams struct {
-	mu        sync.Mutex
-	bySubject map[string]map[*stream]struct{}
+	mu   sync.Mutex
+	open map[streamKey]map[*stream]struct{}
+}
+
+type streamKey struct{ subject, session string }
+
+func (s *stream) keys() [2]streamKey {
+	return [2]streamKey{{s.claims.Subject, ""}, {s.claims.Subject, s.claims.SessionID}}
 }
 
 func (ss *streams) add(s *stream) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
-	if ss.bySubject == nil {
-		ss.bySubject = map[string]map[*stream]struct{}{}
+	if ss.open == nil {
+		ss.open = map[streamKey]map[*stream]struct{}{}
 	}
-	if ss.bySubject[s.claims.Subject] == nil {
-		ss.bySubject[s.claims.Subject] = map[*stream]struct{}{}
+	for _, key := range s.keys() {
+		if ss.open[key] == nil {
+			ss.open[key] = map[*stream]struct{}{}
+		}
+		ss.open[key][s] = struct{}{}
 	}
-	ss.bySubject[s.claims.Subject][s] = struct{}{}
 }
 
 func (ss *streams) remove(s *stream) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
-	open := ss.bySubject[s.claims.Subject]
-	if delete(open, s); len(open) == 0 {
-		delete(ss.bySubject, s.claims.Subject)
+	for _, key := range s.keys() {
+		if delete(ss.open[key], s); len(ss.open[key]) == 0 {
+			delete(ss.open, key)
+		}
 	}
 }
 
-// check ends those of one subject's streams that the verdict refuses.
-func (ss *streams) check(subject string, verdict func(*token.Claims) error) {
+// check ends those of the streams under one key that the verdict refuses.
+func (ss *streams) check(key streamKey, verdict func(*token.Claims) error) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
-	for s := range ss.bySubject[subject] {
+	for s := range ss.open[key] {
 		s.check(verdict)
 	}
 }
@@ -85,9 +105,11 @@ func (ss *streams) check(subject string, verdict func(*token.Claims) error) {
 func (ss *streams) sweep(verdict func(*token.Claims) error) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
-	for _, open := range ss.bySubject {
-		for s := range open {
-			s.check(verdict)
+	for key, open := range ss.open {
+		if key.session == "" {
+			for s := range open {
+				s.check(verdict)
+			}
 		}
 	}
 }

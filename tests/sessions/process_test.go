@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"testing"
+	"time"
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/internal/testkit"
@@ -38,6 +40,7 @@ func serve(url string) error {
 	if cfg.Store, err = session.Open(ctx, url); err != nil {
 		return err
 	}
+	cfg.MaxStaleness = 4 * time.Second
 	a, err := auth.New(ctx, cfg)
 	if err != nil {
 		return err
@@ -51,26 +54,46 @@ func serve(url string) error {
 
 // spawn starts serve, and returns a function that checks a token's code there.
 func (w *world) spawn() func(want string, issued auth.Issued) error {
+	c := w.startChild()
+	return func(want string, issued auth.Issued) error {
+		c.ask(issued)
+		return c.answers(want)
+	}
+}
+
+// A child is serve in a process of its own.
+type child struct {
+	w       *world
+	process *os.Process
+	input   io.Writer
+	output  *bufio.Scanner
+}
+
+func (w *world) startChild() *child {
 	self, err := os.Executable()
 	testkit.Check(w, err)
-	child := exec.CommandContext(w.Context(), self)
-	child.Env, child.Stderr = append(os.Environ(), childStoreVariable+"="+w.url()), os.Stderr
-	input, err := child.StdinPipe()
-	testkit.Check(w, err)
-	output, err := child.StdoutPipe()
-	testkit.Check(w, err)
-	testkit.Check(w, child.Start())
-	w.Cleanup(func() { _ = child.Wait() })
-	answers := bufio.NewScanner(output)
-	return func(want string, issued auth.Issued) error {
-		if _, err := fmt.Fprintln(input, issued.Token); err != nil || !answers.Scan() {
-			w.Fatalf("the other process has ended: %v", err)
-		}
-		if got := answers.Text(); got != want {
-			return fmt.Errorf("in the other process the %v gets %q, want %q", issued, got, want)
-		}
-		return nil
+	cmd := exec.CommandContext(w.Context(), self)
+	cmd.Env, cmd.Stderr = append(os.Environ(), childStoreVariable+"="+w.url()), os.Stderr
+	input, output := testkit.Must(cmd.StdinPipe()), testkit.Must(cmd.StdoutPipe())
+	testkit.Check(w, cmd.Start())
+	w.Cleanup(func() { _ = cmd.Wait() })
+	return &child{w, cmd.Process, input, bufio.NewScanner(output)}
+}
+
+func (c *child) ask(issued auth.Issued) {
+	_, err := fmt.Fprintln(c.input, issued.Token)
+	testkit.Check(c.w, err)
+}
+
+// answers returns an error unless the next answer is want.
+func (c *child) answers(want string) error {
+	if !c.output.Scan() {
+		c.w.Fatalf("the other process has ended: %v", c.output.Err())
 	}
+	if got := c.output.Text(); got != want {
+		return fmt.Errorf("the other process answers %q, want %q", got, want)
+	}
+	return nil
 }
 
 func logoutAcrossProcesses(w *world) {

@@ -48,17 +48,12 @@ func TestRedisLosesItsData(t *testing.T) {
 			})
 
 			later := w.start(setup{})
-			// The documented limits of an instance that started after the loss.
-			later.gives(nil, loggedOut)
-			one.gives(auth.ErrRevoked, later.login("carol"))
-			afterLoss := one.login("carol")
-			for _, in := range []*instance{one, two} {
+			later.soonGives(auth.ErrRevoked, loggedOut, everywhere) // the running instances wrote them back
+			afterLoss := later.login("carol")
+			for _, in := range []*instance{one, two, later} {
 				in.gives(auth.ErrRevoked, loggedOut, everywhere)
 				in.gives(nil, honest, again, afterLoss)
 			}
-
-			w.advance(2 * time.Minute)
-			one.gives(nil, later.login("carol"))
 
 			w.advance(due)
 			two.gives(nil, one.refresh(honest), one.refresh(again))

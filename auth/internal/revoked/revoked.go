@@ -1,10 +1,9 @@
-// Package revoked holds an instance's live revocations, in a form that every
-// request can consult without a lock and that fits a million in 100 MB.
+// Package revoked holds an instance's live revocations, in a form that most
+// requests can consult without a lock and that fits a million in 100 MB.
 package revoked
 
 import (
 	"hash/maphash"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -12,91 +11,78 @@ import (
 	"github.com/slideauth/slideauth/token"
 )
 
-const (
-	// Shards is how many steps a whole sweep takes.
-	Shards      = 64
-	filterSlots = 1 << 18
-)
+// Shards is how many steps a whole sweep takes.
+const Shards = 64
 
 // A Set only ever gains knowledge: revocations merge, and leave by expiring.
 type Set struct {
-	seeds [2]maphash.Seed
-	// filter counts the entries by a part of their hash. Most requests find a
-	// zero there, and touch no lock.
-	filter    [filterSlots]atomic.Uint32
+	seed      maphash.Seed
 	shards    [Shards]shard
 	nextSweep atomic.Uint32
 }
 
-// A key is 128 bits of secretly seeded hash of a subject, or of a subject and a
-// session id. It is smaller than the strings, and nothing for the collector to follow.
-type key [2]uint64
-
-type entry struct {
-	until int64 // Unix milliseconds
-	epoch int64
-}
-
-type shard struct {
-	mu      sync.RWMutex
-	entries map[key]entry
-	peak    int
-}
-
 // NewSet returns an empty Set.
-func NewSet() *Set {
-	return &Set{seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}}
-}
+func NewSet() *Set { return &Set{seed: maphash.MakeSeed()} }
 
-func (s *Set) hash(half int, subject, id string) uint64 {
-	return withSession(maphash.String(s.seeds[half], subject), s.seeds[half], id)
-}
+const mix = 0x9e3779b97f4a7c15
 
-func withSession(subjectHash uint64, seed maphash.Seed, id string) uint64 {
+func (s *Set) name(subjectHash uint64, subject, id string) name {
 	if id == "" {
-		return subjectHash
+		return name{subject, id, subjectHash}
 	}
-	return subjectHash*0x9e3779b97f4a7c15 + maphash.String(seed, id)
+	return name{subject, id, subjectHash*mix + maphash.String(s.seed, id)}
 }
 
-func (s *Set) shard(k key) *shard { return &s.shards[k[1]%Shards] }
+func (s *Set) hashStored(subject, id []byte) uint64 {
+	if len(id) == 0 {
+		return maphash.Bytes(s.seed, subject)
+	}
+	return maphash.Bytes(s.seed, subject)*mix + maphash.Bytes(s.seed, id)
+}
 
-// Add merges r into the set.
-func (s *Set) Add(r session.Revocation) {
-	k := key{s.hash(0, r.Subject, r.SessionID), s.hash(1, r.Subject, r.SessionID)}
-	sh := s.shard(k)
+func (s *Set) hash(subject string) uint64 { return maphash.String(s.seed, subject) }
+
+// get returns the zero entry if there is none.
+func (s *Set) get(n name) entry {
+	if sh := &s.shards[n.hash%Shards]; sh.mayHave(n.hash) {
+		return sh.get(n)
+	}
+	return entry{}
+}
+
+// Add merges r into the set, and reports whether that told it anything new.
+func (s *Set) Add(r session.Revocation) bool { return s.add(r, false) }
+
+// Confirm is Add for a revocation that the feed brought, which shows that the
+// store still has it.
+func (s *Set) Confirm(r session.Revocation) bool { return s.add(r, true) }
+
+func (s *Set) add(r session.Revocation, confirm bool) (news bool) {
+	id, e := decode(r)
+	n := s.name(s.hash(r.Subject), r.Subject, id)
+	sh := &s.shards[n.hash%Shards]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	old, known := sh.entries[k]
-	if !known {
-		s.filter[k[0]%filterSlots].Add(1)
+	it := sh.find(n)
+	if it == nil {
+		it = sh.insert(n, s.hashStored)
 	}
-	if sh.entries == nil {
-		sh.entries = map[key]entry{}
+	merged := entry{until: max(it.until, e.until), value: max(it.value, e.value)}
+	if confirm && merged == e {
+		it.doubted = false
 	}
-	sh.entries[k] = entry{until: max(old.until, r.Until.UnixMilli()), epoch: max(old.epoch, r.Epoch)}
-}
-
-// find returns the zero entry if there is none.
-func (s *Set) find(firstHash uint64, subject, id string) entry {
-	if s.filter[firstHash%filterSlots].Load() == 0 {
-		return entry{}
-	}
-	k := key{firstHash, s.hash(1, subject, id)}
-	sh := s.shard(k)
-	sh.mu.RLock()
-	defer sh.mu.RUnlock()
-	return sh.entries[k]
+	news, it.entry = merged != it.entry, merged
+	return news
 }
 
 // Covers reports whether a revocation that is live at now, in Unix
 // milliseconds, has ended the token's session.
 func (s *Set) Covers(c *token.Claims, now int64) bool {
-	subjectHash := maphash.String(s.seeds[0], c.Subject)
-	if e := s.find(subjectHash, c.Subject, ""); now < e.until && EpochOf(c) < e.epoch {
+	hash := s.hash(c.Subject)
+	if e := s.get(s.name(hash, c.Subject, "")); now < e.until && EpochOf(c) < e.value {
 		return true
 	}
-	return c.SessionID != "" && now < s.find(withSession(subjectHash, s.seeds[0], c.SessionID), c.Subject, c.SessionID).until
+	return c.SessionID != "" && now < s.get(s.name(hash, c.Subject, c.SessionID)).until
 }
 
 // EpochOf returns what a logout everywhere must exceed to cover a token.
@@ -110,7 +96,7 @@ func EpochOf(c *token.Claims) int64 {
 }
 
 // Epoch returns the subject's highest known epoch, or 0.
-func (s *Set) Epoch(subject string) int64 { return s.find(s.hash(0, subject, ""), subject, "").epoch }
+func (s *Set) Epoch(subject string) int64 { return s.get(s.name(s.hash(subject), subject, "")).value }
 
 // Len returns the number of revocations held.
 func (s *Set) Len() int {
@@ -118,7 +104,7 @@ func (s *Set) Len() int {
 	for i := range s.shards {
 		sh := &s.shards[i]
 		sh.mu.RLock()
-		n += len(sh.entries)
+		n += len(sh.items)
 		sh.mu.RUnlock()
 	}
 	return n
@@ -126,21 +112,35 @@ func (s *Set) Len() int {
 
 // SweepStep frees the expired revocations of the next shard.
 func (s *Set) SweepStep(now time.Time) {
-	sh, ms := &s.shards[s.nextSweep.Add(1)%Shards], now.UnixMilli()
+	sh := &s.shards[s.nextSweep.Add(1)%Shards]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	sh.peak = max(sh.peak, len(sh.entries))
-	for k, e := range sh.entries {
-		if e.until <= ms {
-			delete(sh.entries, k)
-			s.filter[k[0]%filterSlots].Add(^uint32(0))
+	sh.dropLapsed(now.UnixMilli(), s.hashStored)
+}
+
+// Doubt notes that a load of everything begins. Each revocation is in doubt
+// until Confirm is given it again.
+func (s *Set) Doubt() {
+	for i := range s.shards {
+		sh := &s.shards[i]
+		sh.mu.Lock()
+		for j := range sh.items {
+			sh.items[j].doubted = true
+		}
+		sh.mu.Unlock()
+	}
+}
+
+// Doubted returns the live revocations of one shard that are in doubt, each in a
+// form that any number of instances may store again.
+func (s *Set) Doubted(shard int, now time.Time) (lost []session.Revocation) {
+	sh := &s.shards[shard%Shards]
+	sh.mu.RLock()
+	defer sh.mu.RUnlock()
+	for _, it := range sh.items {
+		if it.doubted && it.until > now.UnixMilli() {
+			lost = append(lost, encode(string(sh.text[it.start:it.split]), string(sh.text[it.split:it.end]), it.entry))
 		}
 	}
-	if len(sh.entries) < sh.peak/2 { // a map does not shrink by itself
-		smaller := make(map[key]entry, len(sh.entries))
-		for k, e := range sh.entries {
-			smaller[k] = e
-		}
-		sh.entries, sh.peak = smaller, len(smaller)
-	}
+	return lost
 }
