@@ -22,14 +22,13 @@ import (
 
 	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/internal/jsonobj"
+	"github.com/slideauth/slideauth/internal/secrettext"
 )
 
-const (
-	minSecretBytes = 32
-	minRSABits     = 2048
-)
+const minRSABits = 2048
 
-// ErrWeakKey means that a secret is under 32 bytes or an RSA key under 2,048 bits.
+// ErrWeakKey means that a secret is under 32 bytes or can be guessed, or that an
+// RSA key is under 2,048 bits.
 var ErrWeakKey = errors.New("weak key")
 
 // KeyConfig describes a key. Set exactly one of Secret, Private and Public.
@@ -52,6 +51,9 @@ type KeyConfig struct {
 	// InsecureAllowShortSecret accepts a secret under 32 bytes, for moving off
 	// one. Anybody who has seen a token can try to guess such a secret offline.
 	InsecureAllowShortSecret bool
+	// InsecureAllowGuessableSecret accepts a placeholder such as ${NAME}, a path,
+	// a comment or a document as the secret, for moving off one.
+	InsecureAllowGuessableSecret bool
 }
 
 // A Key is key material bound to one algorithm. It is immutable, and prints
@@ -114,7 +116,7 @@ func (k *Key) CanSign() bool { return k.sign != nil }
 func (k *Key) String() string { return k.Algorithm() + " key " + k.id }
 
 func (k *Key) useAlgorithm(name, kind string, allowed ...string) error {
-	name = cmp.Or(name, allowed[0])
+	name = cmp.Or(compact.Algorithm(name), allowed[0])
 	if !slices.Contains(allowed, name) {
 		return fmt.Errorf("%s does not work with algorithm %q, only with %s", kind, name, strings.Join(allowed, ", "))
 	}
@@ -124,13 +126,16 @@ func (k *Key) useAlgorithm(name, kind string, allowed ...string) error {
 
 func (k *Key) useSecret(cfg KeyConfig) error {
 	secret := bytes.Clone(cfg.Secret)
-	switch {
+	switch cause := secrettext.Check(string(secret)); {
 	case len(secret) == 0:
 		return errors.New("the secret is empty")
 	case bytes.Contains(secret, []byte("-----BEGIN ")):
 		return errors.New("the secret is a PEM key; load it as a key, not as an HMAC secret")
-	case len(secret) < minSecretBytes && !cfg.InsecureAllowShortSecret:
-		return fmt.Errorf("%w: a secret needs at least %d bytes; make one with `openssl rand -base64 32`", ErrWeakKey, minSecretBytes)
+	case cause != nil && !cfg.InsecureAllowGuessableSecret:
+		return fmt.Errorf("%w: %w; to move off it with nobody logged out, load it with KeyConfig.InsecureAllowGuessableSecret, "+
+			"add a new key to Config.VerifyKeys on every instance, then swap the two, and remove the old one when its tokens have expired", ErrWeakKey, cause)
+	case len(secret) < secrettext.MinBytes && !cfg.InsecureAllowShortSecret:
+		return fmt.Errorf("%w: a secret needs at least %d bytes; make one with `openssl rand -base64 32`", ErrWeakKey, secrettext.MinBytes)
 	}
 	if err := k.useAlgorithm(cfg.Algorithm, "a secret", "HS256", "HS384", "HS512"); err != nil {
 		return err

@@ -39,8 +39,8 @@ type candidates struct {
 }
 
 var (
-	errSignature = invalid("the signature is wrong")
-	errAlgorithm = invalid("no configured key uses its algorithm")
+	errSignature = fmt.Errorf("%w: %w", ErrInvalid, compact.ErrSignature)
+	errAlgorithm = fmt.Errorf("%w: %w", ErrInvalid, compact.ErrAlgorithm)
 )
 
 func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
@@ -66,7 +66,9 @@ func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
 		ks.byHeader[k.header] = ks.choose(compact.Header{Algorithm: k.Algorithm(), KeyID: k.id})
 		for _, layout := range []string{`{"alg":%q,"typ":"JWT"}`, `{"typ":"JWT","alg":%q}`, `{"alg":%q}`} {
 			header := compact.Encode(fmt.Appendf(nil, layout, k.Algorithm()))
-			ks.byHeader[header] = ks.choose(compact.Header{Algorithm: k.Algorithm()})
+			if _, done := ks.byHeader[header]; !done {
+				ks.byHeader[header] = ks.choose(compact.Header{Algorithm: k.Algorithm()})
+			}
 		}
 	}
 	return ks, nil
@@ -106,19 +108,19 @@ func (ks *keySet) decode(encodedHeader string) candidates {
 // own. Another issuer has its own names for our keys, so an unknown kid is
 // tried against all of them.
 func (ks *keySet) choose(h compact.Header) candidates {
-	var named, others []*Key
-	for _, k := range ks.all {
-		switch {
-		case k.Algorithm() != h.Algorithm:
-		case k.id == h.KeyID:
-			named = append(named, k)
-		default:
-			others = append(others, k)
+	where := func(fits func(*Key) bool) (keys []*Key) {
+		for _, k := range ks.all {
+			if fits(k) && k.Algorithm() == h.Algorithm {
+				keys = append(keys, k)
+			}
 		}
+		return keys
 	}
-	switch {
-	case named != nil:
+	if named := where(func(k *Key) bool { return k.id == h.KeyID }); named != nil {
 		return candidates{named, errSignature}
+	}
+	others := where(func(*Key) bool { return true })
+	switch {
 	case h.KeyID != "" && !slices.ContainsFunc(ks.all, func(k *Key) bool { return k.id == h.KeyID }):
 		return candidates{others, ErrUnknownKey}
 	case others == nil:

@@ -42,6 +42,21 @@ func Decode(dst, piece []byte) ([]byte, bool) {
 // A Header holds the header parameters that choose a key.
 type Header struct{ Algorithm, KeyID string }
 
+// Algorithm returns the name that our keys have for an algorithm. Since RFC 9864,
+// EdDSA on the one curve that we use is also called Ed25519.
+func Algorithm(name string) string {
+	if name == "Ed25519" {
+		return "EdDSA"
+	}
+	return name
+}
+
+// The causes of refusing a token that other keys might verify.
+var (
+	ErrSignature = errors.New("the signature is wrong")
+	ErrAlgorithm = errors.New("no configured key uses its algorithm")
+)
+
 // ParseHeader decodes a header. It refuses one that brings its own key or
 // demands an extension.
 func ParseHeader(encoded string) (Header, error) {
@@ -64,7 +79,7 @@ func ParseHeader(encoded string) (Header, error) {
 			case name != m.Name, !ok && m.Value != "null":
 				return Header{}, fmt.Errorf("the %s header is malformed", name)
 			case name == "alg":
-				h.Algorithm = value
+				h.Algorithm = Algorithm(value)
 			default:
 				h.KeyID = value
 			}

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
@@ -82,33 +83,40 @@ func download(ctx context.Context, client *http.Client, address string) ([]byte,
 	return body, err
 }
 
-// usableKeys returns the public signature keys in a JWK set. RFC 7517 has a
-// reader ignore the keys that it cannot use.
-func usableKeys(body []byte, algorithms []string) ([]*token.Key, error) {
+// usableKeys returns the public signature keys in a JWK set, and why it left
+// out each of the others. RFC 7517 has a reader ignore the keys that it cannot use.
+func usableKeys(body []byte, algorithms []string) (usable []*token.Key, skipped []string, err error) {
 	var set struct {
 		Keys []json.RawMessage `json:"keys"`
 	}
 	if json.Unmarshal([]byte(strings.TrimPrefix(string(body), "\ufeff")), &set) != nil || set.Keys == nil {
-		return nil, errors.New(`the response is not a JWK set, which is JSON with "keys"; in an OpenID discovery document, use the jwks_uri`)
+		return nil, nil, errors.New(`the response is not a JWK set, which is JSON with "keys"; in an OpenID discovery document, use the jwks_uri`)
 	}
 	if len(set.Keys) > maxKeys {
-		return nil, fmt.Errorf("the set has %d keys, and the limit is %d", len(set.Keys), maxKeys)
+		return nil, nil, fmt.Errorf("the set has %d keys, and the limit is %d", len(set.Keys), maxKeys)
 	}
-	var usable []*token.Key
-	for _, raw := range set.Keys {
+	for i, raw := range set.Keys {
 		var jwk struct {
+			ID      string          `json:"kid"`
 			Type    string          `json:"kty"`
 			Private json.RawMessage `json:"d"`
 			Nested  json.RawMessage `json:"keys"`
 		}
-		// Anybody can sign with a secret or a private key that has been published.
-		if json.Unmarshal(raw, &jwk) != nil || jwk.Type == "" || jwk.Private != nil || jwk.Nested != nil {
+		_ = json.Unmarshal(raw, &jwk) // keyfile says what is malformed
+		keys, err := []*token.Key(nil), errors.New("it is not a JWK")
+		if jwk.Type != "" && jwk.Nested == nil {
+			keys, err = keyfile.ParseSet(raw, keyfile.SetOptions{Algorithms: algorithms})
+		}
+		isPrivate := !slices.Contains([]string{"", "null", `""`}, string(jwk.Private))
+		if isPrivate || err == nil && slices.ContainsFunc(keys, (*token.Key).CanSign) {
+			err = errors.New("it is a secret or a private key, with which anybody can now sign")
+		}
+		if err != nil {
+			reason, _, _ := strings.Cut(err.Error(), "; make ") // the key is not the reader's to replace
+			skipped = append(skipped, fmt.Sprintf("key %d (kid %.64q): %s", i+1, jwk.ID, reason))
 			continue
 		}
-		keys, err := keyfile.ParseSet(raw, keyfile.SetOptions{Algorithms: algorithms})
-		if err == nil && len(keys) > 0 && keys[0].Public() != nil {
-			usable = append(usable, keys...)
-		}
+		usable = append(usable, keys...)
 	}
-	return usable, nil
+	return usable, skipped, nil
 }

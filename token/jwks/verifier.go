@@ -7,12 +7,15 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -31,8 +34,8 @@ type Config struct {
 	// RefreshInterval is how often the set is fetched, and so how long a removed
 	// key still works. The default is a minute; a negative one means never.
 	RefreshInterval time.Duration
-	// RefetchInterval is the least time between two fetches that tokens with
-	// unknown keys cause. The default is 10 seconds.
+	// RefetchInterval is the least time between two fetches that tokens which
+	// no known key verifies cause. The default is 10 seconds.
 	RefetchInterval time.Duration
 	// Algorithms are for RSA keys that name none. The default is RS256.
 	Algorithms []string
@@ -43,7 +46,8 @@ type Config struct {
 	SubjectClaim string
 	CacheBytes   int
 
-	// Logger is told when fetching fails and recovers. The default is slog.Default().
+	// Logger is told when fetching fails and recovers, and why a key is skipped.
+	// The default is slog.Default().
 	Logger *slog.Logger
 }
 
@@ -58,7 +62,7 @@ func (c Config) Validate() error {
 // A Verifier is a token.TokenSigner that only verifies, with the keys at a URL.
 // Use it with auth.Config.VerifyOnly, and call Close when done with it.
 //
-// It ignores secrets, private keys, encryption keys and keys that are weak or
+// It skips secrets, private keys, encryption keys and keys that are weak or
 // of an unknown kind. A response over 1 MiB or with over 100 keys is a failure,
 // and after any failure the keys that it has stay in use.
 type Verifier struct {
@@ -66,6 +70,8 @@ type Verifier struct {
 	signer *token.Signer
 	// empty is true while the set has no usable key, which signer cannot express.
 	empty atomic.Bool
+	// skipped has the reasons from the last download. Downloads never overlap.
+	skipped []string
 
 	mu          sync.Mutex
 	current     *fetch // the one under way, or nil
@@ -103,7 +109,8 @@ func NewVerifier(ctx context.Context, cfg Config) (*Verifier, error) {
 		return nil, err
 	}
 	if len(keys) == 0 {
-		return nil, fmt.Errorf("%s has no public key for signatures; an issuer that signs with an HMAC secret publishes none", backendurl.Redact(cfg.URL))
+		why := cmp.Or(strings.Join(v.skipped, "; "), "an issuer that signs with an HMAC secret publishes none")
+		return nil, fmt.Errorf("%s has no public key for signatures; %s", backendurl.Redact(cfg.URL), why)
 	}
 	v.signer, err = token.NewSigner(token.Config{
 		VerifyKeys: keys, Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim, CacheBytes: cfg.CacheBytes,
@@ -123,21 +130,36 @@ func (v *Verifier) Sign(context.Context, token.Claims) (string, error) {
 	return "", errors.New("a JWKS verifier has no signing key")
 }
 
-// Verify implements token.TokenSigner. A token that names an unknown key waits
-// for a fetch, if RefetchInterval allows one. While fetching fails, its error
-// is not token.ErrInvalid, since the key may be a new one.
+// Verify implements token.TokenSigner. A token that no known key verifies waits
+// for a fetch, if RefetchInterval allows one. While fetching fails, the error
+// for one that names no known key is not token.ErrInvalid, since its key may be new.
 func (v *Verifier) Verify(ctx context.Context, raw string, now time.Time) (token.Claims, error) {
 	c, err := v.verify(ctx, raw, now)
-	if !errors.Is(err, token.ErrUnknownKey) {
+	if mayBeNew, _ := doubt(raw, err); !mayBeNew {
 		return c, err
 	}
 	fetchErr := v.refetch(ctx)
 	// Even if this call fetched nothing, another's fetch may just have ended.
-	if c, err = v.verify(ctx, raw, now); errors.Is(err, token.ErrUnknownKey) && fetchErr != nil {
+	c, err = v.verify(ctx, raw, now)
+	if mayBeNew, named := doubt(raw, err); mayBeNew && !named && fetchErr != nil {
 		return token.Claims{}, fmt.Errorf("look for the token's key: %w", fetchErr)
 	}
 	return c, err
 }
+
+// doubt reports whether a key that the issuer has published since might verify a
+// token that got err, and whether the token names a key that we have. Some
+// issuers write no kid, and some give every key the same one.
+func doubt(raw string, err error) (mayBeNew, named bool) {
+	if !errors.Is(err, compact.ErrSignature) && !errors.Is(err, compact.ErrAlgorithm) {
+		return errors.Is(err, token.ErrUnknownKey), false
+	}
+	header, _, _ := strings.Cut(raw, ".")
+	h, _ := compact.ParseHeader(header) // it has been parsed once already
+	return publicKeyAlgorithm.MatchString(h.Algorithm), h.KeyID != ""
+}
+
+var publicKeyAlgorithm = regexp.MustCompile(`^([RPE]S(256|384|512)|EdDSA)$`)
 
 func (v *Verifier) verify(ctx context.Context, raw string, now time.Time) (token.Claims, error) {
 	if v.empty.Load() {
@@ -249,12 +271,19 @@ func (v *Verifier) download(ctx context.Context) (keys []*token.Key, err error) 
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	body, err := download(ctx, v.cfg.Client, v.cfg.URL)
+	var skipped []string
 	if err == nil {
-		keys, err = usableKeys(body, v.cfg.Algorithms)
+		keys, skipped, err = usableKeys(body, v.cfg.Algorithms)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("fetch %s: %w", backendurl.Redact(v.cfg.URL), err)
 	}
+	for _, reason := range skipped {
+		if !slices.Contains(v.skipped, reason) {
+			v.cfg.Logger.Warn("slideauth: a key in the JWKS is skipped", "reason", reason)
+		}
+	}
+	v.skipped = skipped
 	return keys, nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/slideauth/slideauth/internal/secrettext"
 	"github.com/slideauth/slideauth/internal/textfile"
 	"github.com/slideauth/slideauth/token"
 )
@@ -30,15 +31,15 @@ var (
 	errUnknown   = errors.New("this is not a PEM, DER, JWK or OpenSSH key: give an HMAC secret as a secret, or " + hintNewKey)
 )
 
-// decode finds the keys in data, whatever its format.
-func decode(data []byte) ([]token.KeyConfig, error) {
+// decode finds the keys in data, whatever its format. Skipped is as in SetOptions.
+func decode(data []byte, skipped func(error)) ([]token.KeyConfig, error) {
 	if len(data) > textfile.MaxSize {
 		return nil, textfile.ErrTooLarge
 	}
 	text, err := textfile.Decode(data)
 	switch {
 	case err == nil:
-		return decodeText(text, true)
+		return decodeText(text, true, skipped)
 	case bytes.Contains(data, []byte("-----BEGIN ")): // the notes around PEM blocks may be in any code page
 		return decodePEM(string(data))
 	case bytes.HasPrefix(data, []byte("\xfe\xed\xfe\xed")):
@@ -53,7 +54,7 @@ func decode(data []byte) ([]token.KeyConfig, error) {
 // unescaper undoes what it takes to get several lines into one variable.
 var unescaper = strings.NewReplacer(`\\r`, "", `\\n`, "\n", `\r`, "", `\n`, "\n")
 
-func decodeText(text string, mayBeBase64 bool) ([]token.KeyConfig, error) {
+func decodeText(text string, mayBeBase64 bool, skipped func(error)) ([]token.KeyConfig, error) {
 	text = strings.TrimSpace(text)
 	if n := len(text); n >= 2 && text[0] == text[n-1] && (text[0] == '"' || text[0] == '\'') {
 		text = strings.TrimSpace(text[1 : n-1]) // docker's --env-file keeps quotes
@@ -62,7 +63,7 @@ func decodeText(text string, mayBeBase64 bool) ([]token.KeyConfig, error) {
 	case text == "":
 		return nil, errEmpty
 	case text[0] == '{':
-		return decodeJSON(text)
+		return decodeJSON(text, skipped)
 	case strings.HasPrefix(text, "PuTTY-User-Key-File"):
 		return nil, errors.New("this is a PuTTY key; convert it with `puttygen FILE -O private-openssh -o new.pem`")
 	case strings.HasPrefix(text, "---- BEGIN SSH2"):
@@ -74,11 +75,16 @@ func decodeText(text string, mayBeBase64 bool) ([]token.KeyConfig, error) {
 	}
 	// Java services keep DER in base64, and deployment tools a whole file.
 	data, err := fromBase64(unescaper.Replace(text))
-	if err != nil || !mayBeBase64 {
+	switch cause := secrettext.Check(text); {
+	case errors.Is(cause, secrettext.ErrPlaceholder):
+		return nil, errors.New("this is a placeholder that nothing has filled in, not a key")
+	case errors.Is(cause, secrettext.ErrPath):
+		return nil, errors.New("this is a file's path, not a key; give the file's content, or name it as a key file")
+	case err != nil || !mayBeBase64:
 		return nil, errUnknown
 	}
 	if inner, err := textfile.Decode(data); err == nil {
-		return decodeText(inner, false)
+		return decodeText(inner, false, skipped)
 	}
 	return decodeDER(data)
 }
@@ -101,7 +107,7 @@ func decodePEM(text string) ([]token.KeyConfig, error) {
 		return nil, errCut
 	}
 	var keys []token.KeyConfig
-	var previous *x509.Certificate
+	var previous *certificate
 	for i, block := range blocks {
 		label, body := block[1], block[2]
 		if strings.HasSuffix(label, "PARAMETERS") {
@@ -112,9 +118,8 @@ func decodePEM(text string) ([]token.KeyConfig, error) {
 			return nil, numbered(err, i, len(blocks))
 		}
 		// Whoever runs the authority in a chain must not be able to sign tokens.
-		cert, _ := x509.ParseCertificate(der)
-		inChain := cert != nil && previous != nil &&
-			bytes.Equal(previous.RawIssuer, cert.RawSubject) && !bytes.Equal(previous.RawIssuer, previous.RawSubject)
+		cert := parseCertificate(der)
+		inChain := cert.issued(previous)
 		if previous = cert; inChain {
 			continue
 		}
@@ -182,14 +187,14 @@ func parseDER(der []byte) any {
 	if key, err := x509.ParseECPrivateKey(der); err == nil {
 		return key
 	}
+	if cert := parseCertificate(der); cert != nil {
+		der = cert.PublicKey.FullBytes
+	}
 	if key, err := x509.ParsePKIXPublicKey(der); err == nil {
 		return key
 	}
 	if key, err := x509.ParsePKCS1PublicKey(der); err == nil {
 		return key
-	}
-	if cert, err := x509.ParseCertificate(der); err == nil {
-		return cert.PublicKey
 	}
 	return nil
 }

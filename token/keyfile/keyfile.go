@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/internal/textfile"
 	"github.com/slideauth/slideauth/token"
 )
@@ -39,6 +40,9 @@ type SetOptions struct {
 	Algorithms []string
 	// InsecureAllowShortSecret accepts a JWK with a secret under 32 bytes.
 	InsecureAllowShortSecret bool
+	// Skipped, if set, is given the reason for each key of a JWK set that is
+	// passed over because it is not for signatures.
+	Skipped func(reason error)
 }
 
 // Load is Parse for a file of up to 1 MiB.
@@ -61,7 +65,7 @@ func load[O, K any](path string, opts O, parse func([]byte, O) (K, error)) (keys
 // Parse returns the one key in data that can sign. It passes over public keys
 // and certificates beside it.
 func Parse(data []byte, opts Options) (*token.Key, error) {
-	all, err := decode(data)
+	all, err := decode(data, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +79,7 @@ func Parse(data []byte, opts Options) (*token.Key, error) {
 		return nil, fmt.Errorf("there are %d private keys and only one can sign: move the others to a file of verifying keys", len(signing))
 	}
 	k := signing[0]
-	if k.Algorithm != "" && opts.Algorithm != "" && k.Algorithm != opts.Algorithm {
+	if k.Algorithm != "" && opts.Algorithm != "" && k.Algorithm != compact.Algorithm(opts.Algorithm) {
 		return nil, fmt.Errorf("the JWK is for %s, not %s", k.Algorithm, opts.Algorithm)
 	}
 	k.Algorithm, k.ID = cmp.Or(opts.Algorithm, k.Algorithm), cmp.Or(opts.ID, k.ID)
@@ -90,7 +94,7 @@ func Parse(data []byte, opts Options) (*token.Key, error) {
 // A certificate is only a wrapper: its dates and its issuer are not checked.
 // Of a chain only the first counts.
 func ParseSet(data []byte, opts SetOptions) ([]*token.Key, error) {
-	all, err := decode(data)
+	all, err := decode(data, opts.Skipped)
 	if err != nil {
 		return nil, err
 	}

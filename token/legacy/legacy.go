@@ -20,6 +20,7 @@ import (
 
 	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/internal/jsonobj"
+	"github.com/slideauth/slideauth/internal/secrettext"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -44,6 +45,8 @@ type Config struct {
 	// Issue signs new tokens in the legacy format, with the session claims
 	// added, so that Java instances accept them.
 	Issue bool
+	// InsecureAllowGuessableSecret is as in token.KeyConfig.
+	InsecureAllowGuessableSecret bool
 }
 
 // A Signer is a token.TokenSigner that also accepts legacy tokens.
@@ -64,6 +67,10 @@ func NewSigner(cfg Config) (*Signer, error) {
 		return nil, errors.New("nothing would sign new tokens: set Current or Issue")
 	}
 	secret := string(cfg.Secret)
+	if cause := secrettext.Check(secret); cause != nil && !cfg.InsecureAllowGuessableSecret {
+		return nil, fmt.Errorf("%w: %w; to move off it with nobody logged out, set InsecureAllowGuessableSecret "+
+			"until Current has taken over the signing and the last legacy token has expired", token.ErrWeakKey, cause)
+	}
 	key := func(account string) []byte { return []byte(account + secret) }
 	return &Signer{key: key, current: cfg.Current, issue: cfg.Issue}, nil
 }

@@ -39,6 +39,10 @@ func Cases(signer, peer, stranger token.TokenSigner) []suite.Case {
 		Rule: "A token that was changed, cut short, added to or stripped of its signature is ErrInvalid.",
 		Why:  "Anybody could become any user.",
 	}, {
+		Name: "SecondSignature", Check: c.secondSignature,
+		Rule: "An ECDSA token with its other valid signature, (r, n - s), is ErrInvalid or has the same claims and session.",
+		Why:  "Anybody can make that signature from the first, and it would outlive the token's logout.",
+	}, {
 		Name: "StrangersKey", Check: c.strangersKey,
 		Rule: "A token that another key signed is ErrInvalid.",
 		Why:  "Anybody could become any user.",

@@ -2,7 +2,10 @@ package signercases
 
 import (
 	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
@@ -37,6 +40,7 @@ const (
 	aliases        = "the subject is a slice of the token"
 	quotesToken    = "errors quote the token"
 	sharedBuffer   = "calls share a buffer"
+	hashesToken    = "a session's id is derived from the signature too"
 )
 
 func TestCasesCatchBrokenSigners(t *testing.T) {
@@ -59,9 +63,35 @@ func TestCasesCatchBrokenSigners(t *testing.T) {
 		{Name: aliases, CaughtBy: "ReusedMemory", Seen: "overwritten"},
 		{Name: quotesToken, CaughtBy: "QuietErrors", Seen: "quotes its signature"},
 		{Name: sharedBuffer, CaughtBy: "Concurrent", Seen: "was signed as"},
-	}, func(_ *testing.T, fault string) []suite.Case {
+		{Name: hashesToken, CaughtBy: "SecondSignature", Seen: "SessionID"},
+	}, func(t *testing.T, fault string) []suite.Case {
+		if fault == hashesToken {
+			ours := newTokenHasher(t)
+			return Cases(ours, ours, newTokenHasher(t))
+		}
 		return Cases(&fake{fault: fault, key: "ours"}, &fake{fault: fault, key: "ours"}, &fake{fault: fault, key: "theirs"})
 	})
+}
+
+// A tokenHasher is an ES256 signer with the fault hashesToken.
+type tokenHasher struct{ *token.Signer }
+
+func newTokenHasher(t *testing.T) tokenHasher {
+	private, keyErr := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	key, wrapErr := token.NewKey(token.KeyConfig{Private: private})
+	signer, err := token.NewSigner(token.Config{Key: key})
+	if err := errors.Join(keyErr, wrapErr, err); err != nil {
+		t.Fatal(err)
+	}
+	return tokenHasher{signer}
+}
+
+func (h tokenHasher) Verify(ctx context.Context, raw string, now time.Time) (token.Claims, error) {
+	c, err := h.Signer.Verify(ctx, raw, now)
+	if err == nil && c.Foreign() {
+		c.SessionID = fmt.Sprintf("%x", sha256.Sum256([]byte(raw)))
+	}
+	return c, err
 }
 
 // A fake is an HS256 signer that has at most one fault.
