@@ -28,9 +28,10 @@ type Config struct {
 
 	// TTL is a token's life. The default is 24 hours.
 	TTL time.Duration
-	// RefreshAfter is the age past which a token is due. It is less than TTL,
-	// and the default is 2 hours. A token that would expire first, from another
-	// issuer or an earlier TTL, is due halfway through its life.
+	// RefreshAfter is the age past which a token is due. It is less than TTL.
+	// The default is 2 hours, or half of a TTL of 2 hours or less. A token that
+	// would expire first, from another issuer or an earlier TTL, is due halfway
+	// through its life.
 	RefreshAfter time.Duration
 	// Policy decides when a token is due, in place of RefreshAfter.
 	Policy policy.RefreshPolicy
@@ -134,31 +135,68 @@ const (
 	minTokenBytes = 256
 )
 
-func (c Config) withDefaults() Config {
+// WithDefaults returns c with each duration, size and choice that it leaves out
+// set as New would set it, for a tool that shows or reasons about the values.
+func (c Config) WithDefaults() Config {
+	const usualRefresh = 2 * time.Hour
 	c.TTL = cmp.Or(c.TTL, 24*time.Hour)
-	c.RefreshAfter = cmp.Or(c.RefreshAfter, 2*time.Hour)
-	c.MaxLifetime = cmp.Or(c.MaxLifetime, 30*24*time.Hour)
-	if c.Leeway = cmp.Or(c.Leeway, 30*time.Second); c.Leeway == NoLeeway {
-		c.Leeway = 0
+	switch {
+	case c.Policy != nil:
+	case c.TTL > usualRefresh:
+		c.RefreshAfter = cmp.Or(c.RefreshAfter, usualRefresh)
+	default:
+		c.RefreshAfter = cmp.Or(c.RefreshAfter, c.TTL/2)
 	}
+	c.MaxLifetime = cmp.Or(c.MaxLifetime, 30*24*time.Hour)
+	c.Leeway = cmp.Or(c.Leeway, 30*time.Second)
 	c.MaxTokenBytes = cmp.Or(c.MaxTokenBytes, token.MaxSize)
 	c.Cooldown = cmp.Or(c.Cooldown, 10*time.Second)
 	c.LockScope = cmp.Or(c.LockScope, LockSession)
 	c.BackendTimeout = cmp.Or(c.BackendTimeout, 250*time.Millisecond)
 	c.HookTimeout = cmp.Or(c.HookTimeout, min(c.Cooldown/2, 2*time.Second))
-	c.Grace = cmp.Or(c.Grace, min(time.Minute, c.RefreshAfter))
+	c.Grace = cmp.Or(c.Grace, min(time.Minute, cmp.Or(c.RefreshAfter, usualRefresh)))
 	c.OnReuse = cmp.Or(c.OnReuse, ReuseRevoke)
-	c.RevocationTTL = cmp.Or(c.RevocationTTL, c.TTL+c.Leeway)
+	c.RevocationTTL = cmp.Or(c.RevocationTTL, c.TTL+max(c.Leeway, 0))
+	return c
+}
+
+// withDefaults returns the Config that an Authenticator runs on. New calls it
+// once, so it also warns of what was set in vain.
+func (c Config) withDefaults() Config {
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	c.warnOfNoEffect()
+	c = c.WithDefaults()
+	c.Leeway = max(c.Leeway, 0)
 	if c.Policy == nil {
 		c.Policy = defaultPolicy{c.RefreshAfter, c.MaxLifetime}
-	}
-	if c.Logger == nil {
-		c.Logger = slog.Default()
 	}
 	if c.Now == nil {
 		c.Now = time.Now
 	}
 	return c
+}
+
+func (c Config) warnOfNoEffect() {
+	const noStore, verifyOnly = "there is no store", "this service only verifies"
+	for _, s := range []struct {
+		name    string
+		inVain  bool
+		because string
+	}{
+		{"grace", c.Store == nil && c.Grace != 0, noStore},
+		{"on_reuse", c.Store == nil && c.OnReuse != "", noStore},
+		{"revocation_ttl", c.Store == nil && c.RevocationTTL != 0, noStore},
+		{"max_staleness", c.Store == nil && c.MaxStaleness != 0, noStore},
+		{"cooldown", c.VerifyOnly && c.Store == nil && c.Cooldown != 0, verifyOnly},
+		{"lock_scope", c.VerifyOnly && c.LockScope != "", verifyOnly},
+		{"hook_timeout", c.VerifyOnly && c.HookTimeout != 0, verifyOnly},
+		{"max_token_bytes", c.VerifyOnly && c.MaxTokenBytes != 0, verifyOnly},
+		{"OnRefresh", c.VerifyOnly && c.OnRefresh != nil, verifyOnly},
+	} {
+		if s.inVain {
+			c.Logger.Warn("slideauth: a setting has no effect", "setting", s.name, "because", s.because)
+		}
+	}
 }
 
 // Validate checks every setting that needs no signer or backend. It returns
@@ -172,7 +210,10 @@ func (c Config) Validate() error {
 			errs = append(errs, &SettingError{setting, fmt.Sprintf(format, args...)})
 		}
 	}
-	d := c.withDefaults()
+	d := c.WithDefaults()
+	if d.Leeway == NoLeeway {
+		d.Leeway = 0
+	}
 	for _, s := range []struct {
 		name         string
 		value, least time.Duration

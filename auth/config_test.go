@@ -17,7 +17,7 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		cfg  auth.Config
 		want string
 	}{
-		{auth.Config{TTL: time.Hour}, "refresh_after (2h0m0s) must be less than ttl (1h0m0s)"},
+		{auth.Config{TTL: time.Hour, RefreshAfter: 2 * time.Hour}, "refresh_after (2h0m0s) must be less than ttl (1h0m0s)"},
 		{auth.Config{TTL: 1440}, "ttl must be at least 1s, not 1.44µs"},
 		{auth.Config{Leeway: -time.Second}, "leeway must not be negative"},
 		{auth.Config{MaxLifetime: 1<<63 - 1}, "max_lifetime must be at most 100 years"},
@@ -58,6 +58,39 @@ func TestDefaults(t *testing.T) {
 		if life := current.Claims.ExpiresAt.Sub(start); life != 30*24*time.Hour {
 			f.Errorf("a session lives %v", life)
 		}
+	})
+}
+
+func TestRefreshAfterFitsAShortTTL(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start(func(c *auth.Config) { *c = auth.Config{Signer: c.Signer, Logger: c.Logger, TTL: time.Hour} })
+		first := a.login("ana")
+		time.Sleep(30 * time.Minute)
+		a.passes(first)
+		time.Sleep(time.Second)
+		a.refreshes(first)
+	})
+}
+
+func TestWithDefaultsChangesNoMeaning(t *testing.T) {
+	for _, c := range []auth.Config{{}, {TTL: time.Second}, {Leeway: auth.NoLeeway}, {Policy: policy.Never(), TTL: time.Minute}} {
+		once := c.WithDefaults()
+		if twice := once.WithDefaults(); once.Validate() != nil || twice.Leeway != once.Leeway || once.Grace == 0 {
+			t.Errorf("%+v became %+v: %v", c, once, once.Validate())
+		}
+	}
+}
+
+func TestASettingWithNoEffectIsWarnedOfOnce(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		f.start(func(c *auth.Config) {
+			*c = auth.Config{Signer: c.Signer, Logger: c.Logger, Store: c.Store, Grace: time.Second}
+		})
+		f.start(func(c *auth.Config) { *c = auth.Config{Signer: c.Signer, Logger: c.Logger} })
+		f.wantLogged("no effect", 0)
+		f.start(func(c *auth.Config) { *c = auth.Config{Signer: c.Signer, Logger: c.Logger, Grace: time.Second} })
+		f.wantLogged("no effect", 1)
+		f.wantLogged("setting=grace", 1)
 	})
 }
 

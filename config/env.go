@@ -3,7 +3,6 @@ package config
 import (
 	"os"
 	"regexp"
-	"slices"
 	"strings"
 )
 
@@ -43,22 +42,23 @@ func (c Config) WithEnv(environ []string) Config {
 		if text = trim(text); !f.isSecret() {
 			text = unquote(text)
 		}
+		if text == "" {
+			continue
+		}
 		if other, ok := values[f]; ok && other.variable != variable && other.text != text {
 			c.note(f.name, origin{variable: variable}, "is also set by "+other.variable+"; keep one")
 		}
 		values[f] = given{variable, text}
 	}
 
-	inEnv := func(name string) bool { return values[fieldNamed(name)].text != "" }
-	for _, group := range alternatives {
-		if slices.ContainsFunc(group, inEnv) {
-			for _, name := range group {
-				fieldNamed(name).in(&c).SetZero()
-			}
+	for f := range values {
+		for _, name := range f.forms() {
+			fieldNamed(name).in(&c).SetZero()
+			delete(c.history.origins, name)
 		}
 	}
 	for _, f := range fields {
-		if v := values[f]; v.text != "" {
+		if v, ok := values[f]; ok {
 			c.assign(f, origin{variable: v.variable}, f.split(v.text)...)
 		}
 	}

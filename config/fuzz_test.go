@@ -57,7 +57,7 @@ func FuzzConfig(f *testing.F) {
 				t.Fatal(err)
 			}
 			for _, f := range fields {
-				if got, want := f.texts(&again), f.texts(&c); !f.isSecret() && f.typ() != reflect.TypeFor[URL]() && !slices.Equal(got, want) {
+				if got, want := f.texts(&again), f.texts(&c); slices.Equal(f.shown(&c), want) && f.typ() != reflect.TypeFor[URL]() && !slices.Equal(got, want) {
 					t.Errorf("%s: %q came back as %q", f.name, want, got)
 				}
 			}

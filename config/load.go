@@ -9,6 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/slideauth/slideauth/config/internal/document"
 	"github.com/slideauth/slideauth/internal/textfile"
 )
 
@@ -51,62 +52,71 @@ func parse(file string, data []byte, section []string) (Config, error) {
 	if err != nil {
 		return unreadable(Mistake{File: file, Problem: err.Error()})
 	}
-	root, err := parseDocument(text, strings.HasSuffix(strings.ToLower(file), ".json"), len(section) == 0)
-	if syntax, ok := errors.AsType[*syntaxError](err); ok {
-		return unreadable(Mistake{File: file, Line: syntax.line, Problem: syntax.problem})
+	var isKey func(string) bool
+	if len(section) == 0 {
+		isKey = func(name string) bool { return nearest(name) != "" }
+	}
+	root, err := document.Parse(text, strings.HasSuffix(strings.ToLower(file), ".json"), isKey)
+	if syntax, ok := errors.AsType[*document.Error](err); ok {
+		return unreadable(Mistake{File: file, Line: syntax.Line, Problem: syntax.Problem})
 	}
 	for _, key := range section {
-		all := entries(root)
-		i := slices.IndexFunc(all, func(e entry) bool { return fold(e.key.Value) == fold(key) })
+		all := document.Entries(root)
+		i := slices.IndexFunc(all, func(e document.Entry) bool { return fold(e.Key.Value) == fold(key) })
 		if i < 0 {
 			return unreadable(Mistake{File: file, Problem: fmt.Sprintf("there is no section %q", strings.Join(section, "."))})
 		}
-		root = all[i].value
+		root = all[i].Value
 	}
 	var c Config
-	c.decode(file, root)
+	c.decode(file, strings.Split(text, "\n"), root)
 	return c, nil
 }
 
 // UnmarshalYAML sets the fields that node has. It implements the Unmarshaler of
 // go.yaml.in/yaml/v3.
 func (c *Config) UnmarshalYAML(node *yaml.Node) error {
-	c.decode("", resolve(node))
+	c.decode("", nil, document.Resolve(node))
 	return nil
 }
 
 // UnmarshalJSON sets the fields that data has.
 func (c *Config) UnmarshalJSON(data []byte) error {
-	root, err := parseJSON(string(data), false) // lines would count from the start of data, not of its file
+	root, err := document.ParseJSON(string(data), false) // lines would count from the start of data, not of its file
 	if err != nil {
 		return err
 	}
-	c.decode("", root)
+	c.decode("", nil, root)
 	return nil
 }
 
-func (c *Config) decode(file string, root *yaml.Node) {
+// decode sets the fields that root has. The lines are the document's, if they are known.
+func (c *Config) decode(file string, lines []string, root *yaml.Node) {
 	c.fork()
-	if root.Kind != yaml.MappingNode && !isNull(root) {
+	if err := document.CheckSize(root); err != nil {
+		c.note("", origin{file: file}, err.Error())
+		return
+	}
+	if root.Kind != yaml.MappingNode && !document.IsNull(root) {
 		c.note("", origin{file: file, line: root.Line}, `expected settings, one on each line as in "ttl: 24h"`)
 	}
-	seen := map[field]entry{}
-	for _, e := range entries(root) {
-		at := origin{file: file, line: e.key.Line}
-		f, known := byName[fold(e.key.Value)]
+	seen := map[field]document.Entry{}
+	for _, e := range document.Entries(root) {
+		at := origin{file: file, line: e.Key.Line}
+		f, known := byName[fold(e.Key.Value)]
 		first, repeated := seen[f]
 		switch {
 		case !known:
 			c.unknownKey(e, at)
-		case repeated && first.parent != e.parent: // it overrides a merged mapping
-		case repeated && first.key.Line > 0:
-			c.note(f.name, at, fmt.Sprintf("is also set on line %d; keep one", first.key.Line))
+		case repeated && first.Parent != e.Parent: // it overrides a merged mapping
+		case repeated && first.Key.Line > 0:
+			c.note(f.name, at, fmt.Sprintf("is also set on line %d; keep one", first.Key.Line))
 		case repeated:
 			c.note(f.name, at, "is set twice; keep one")
 		default:
 			seen[f] = e
-			if texts, err := f.textsOf(e.value); err != nil {
-				c.note(f.name, at, err.Error())
+			if texts, err := f.textsOf(e.Value, lines); err != nil {
+				c.record(f, at, err)
 			} else if texts != nil {
 				c.assign(f, at, texts...)
 			}
@@ -117,11 +127,11 @@ func (c *Config) decode(file string, root *yaml.Node) {
 // nameLike is too plain and too short to be a secret that has slipped into a key's place.
 var nameLike = regexp.MustCompile(`^[A-Za-z][A-Za-z_. -]{0,27}\d?$`)
 
-func (c *Config) unknownKey(e entry, at origin) {
-	name, meant := trim(e.key.Value), nearest(e.key.Value)
-	shown := nameLike.MatchString(name) && (meant != "" || !isNull(e.value))
+func (c *Config) unknownKey(e document.Entry, at origin) {
+	name, meant := trim(e.Key.Value), nearest(e.Key.Value)
+	shown := nameLike.MatchString(name) && (meant != "" || !document.IsNull(e.Value))
 	before, _, glued := strings.Cut(strings.ReplaceAll(name, "=", ":"), ":")
-	holdsSettings := slices.ContainsFunc(entries(e.value), func(inner entry) bool { return fieldNamed(inner.key.Value).name != "" })
+	holdsSettings := slices.ContainsFunc(document.Entries(e.Value), func(inner document.Entry) bool { return fieldNamed(inner.Key.Value).name != "" })
 	problem := "unknown setting"
 	switch f := fieldNamed(before); {
 	case glued && f.name != "":
@@ -138,41 +148,34 @@ func (c *Config) unknownKey(e entry, at origin) {
 }
 
 // textsOf returns the value or the list in n, or nil if it is null.
-func (f field) textsOf(n *yaml.Node) ([]string, error) {
-	if n.Kind != yaml.SequenceNode || !f.isList() {
-		text, err := f.scalar(n)
-		switch {
-		case err != nil || isNull(n):
-			return nil, err
-		case f.isSecret() && len(f.split(text)) > 1:
-			return nil, errors.New("has a comma, which may or may not separate secrets; write a list")
-		}
-		return f.split(text), nil
+func (f field) textsOf(n *yaml.Node, lines []string) ([]string, error) {
+	if document.IsNull(n) && n.Anchor == "" {
+		return nil, nil
+	}
+	listed, items := n.Kind == yaml.SequenceNode && f.isList(), []*yaml.Node{n}
+	if listed {
+		items = n.Content
 	}
 	texts := []string{}
-	for _, item := range n.Content {
-		text, err := f.scalar(resolve(item))
+	for _, item := range items {
+		item = document.Resolve(item)
+		text, err := document.Scalar(item)
 		if err != nil {
 			return nil, err
 		}
+		// A key is read alike with or without line breaks.
+		if isKey := f.name == "key" || f.name == "verify_keys"; !isKey {
+			if err := document.Stray(item, lines, func(name string) bool { return fieldNamed(name).name != "" }); err != nil {
+				return nil, fmt.Errorf("%w%s", err, f.ifInUse())
+			}
+		}
 		texts = append(texts, text)
 	}
-	return texts, nil
-}
-
-// scalar returns a value as it was written, so that a secret such as 0123 or
-// 1e5 is not taken for a number.
-func (f field) scalar(n *yaml.Node) (string, error) {
-	switch {
-	case n.Kind == yaml.MappingNode:
-		return "", errors.New("takes no nested settings; quote a value that starts with { or has a colon and a space in it")
-	case n.Kind != yaml.ScalarNode:
-		return "", errors.New("takes one value, not a list; quote a value that starts with [")
-	case n.Style&yaml.TaggedStyle != 0 && !slices.Contains([]string{"!!str", "!!int", "!!bool", "!!null"}, n.Tag),
-		n.Anchor != "" && n.Value == "":
-		return "", errors.New("starts with ! or &, which YAML does not read as text; quote it")
-	case isNull(n):
-		return "", nil
+	if listed {
+		return texts, nil
 	}
-	return n.Value, nil
+	if texts = f.split(texts[0]); f.isSecret() && len(texts) > 1 {
+		return nil, errors.New("has a comma, which may or may not separate secrets; write a list")
+	}
+	return texts, nil
 }

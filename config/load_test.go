@@ -6,7 +6,6 @@ import (
 	"maps"
 	"math"
 	"os"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -201,16 +200,6 @@ func TestUnits(t *testing.T) {
 		var s config.Size
 		if err := s.UnmarshalText([]byte(text)); s.String() != want || (err != nil) != (want == "") {
 			t.Errorf("%q: got %v, %v", text, s, err)
-		}
-	}
-}
-
-func TestEverySettingIsDocumentedUnderOneName(t *testing.T) {
-	doc := string(must(os.ReadFile("../docs/configuration.md")))
-	for f := range reflect.TypeFor[config.Config]().Fields() {
-		name, _, _ := strings.Cut(f.Tag.Get("yaml"), ",")
-		if f.IsExported() && (f.Tag.Get("json") != name+",omitzero" || !strings.Contains(doc, "`"+name+"`")) {
-			t.Errorf("%s: its tags differ, or docs/configuration.md lacks %q", f.Name, name)
 		}
 	}
 }

@@ -61,10 +61,14 @@ var mistakeCases = []struct{ text, env, want string }{
 	{withSecret + "ttl: 1440\nrefresh_after: 3d", "", "auth.yaml:2: ttl: needs a unit…1440m"},
 	{withSecret + "ttl: " + secret, "", "auth.yaml:2: ttl: must be a duration"},
 	{withSecret + "ttl: 0", "", "auth.yaml:2: ttl: must be more than zero"},
-	{withSecret + "ttl: 1h", "", "auth.yaml:2: ttl: must be more than refresh_after, which is 2h by default"},
+	{withSecret + "refresh_after: 2d", "", "auth.yaml:2: refresh_after: …less than ttl…set ttl too"},
 	{withSecret + "ttl: 1h\nrefresh_after: 5", "", "auth.yaml:3: refresh_after: needs a unit"},
 	{withSecret + "ttl: 3h", "SLIDEAUTH_REFRESH_AFTER=3h", "SLIDEAUTH_REFRESH_AFTER: refresh_after: …less than ttl"},
 	{withSecret + "ttl: 3h\nTTL: 4h", "", "auth.yaml:3: ttl: is also set on line 2"},
+	{withSecret + "max_token_bytes: 4", "", "auth.yaml:2: max_token_bytes: must be between"},
+	{withSecret + "max_token_bytes: 4,096", "", "auth.yaml:2: max_token_bytes: must be a whole number"},
+	{withSecret + "max_token_bytes: off", "", "auth.yaml:2: max_token_bytes: must be a whole number"},
+	{"key: /run/secrets/signing.pem", "", "auth.yaml:1: key: this is a file's path"},
 	{withSecret + "cache_size: 10000", "", "auth.yaml:2: cache_size: needs a unit"},
 	{withSecret + "stroe: none", "", "auth.yaml:2: stroe: unknown setting; did you mean store?"},
 	{withSecret + "tokenExpireTime: 1440", "", "auth.yaml:2: tokenExpireTime: unknown setting; did you mean ttl?"},
@@ -145,8 +149,16 @@ func TestValuesFromCodeAreChecked(t *testing.T) {
 
 // printed returns v in every form that a program might show it in.
 func printed(v any) string {
+	out := printedByMethods(v)
+	for _, verb := range []string{"%p", "%w"} { // misused, these print the fields whatever methods v has
+		out += fmt.Sprintf(verb+"\n", v)
+	}
+	return out
+}
+
+func printedByMethods(v any) string {
 	var out bytes.Buffer
-	for _, verb := range strings.Fields("%v %+v %#v %s %q %x %d %p %w %t") {
+	for _, verb := range strings.Fields("%v %+v %#v %s %q %x %d %t") {
 		fmt.Fprintf(&out, verb+"\n", v)
 	}
 	slog.New(slog.NewTextHandler(&out, nil)).Info("", "v", v)

@@ -8,11 +8,13 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/config/internal/keyring"
 	"github.com/slideauth/slideauth/locker"
 	memorylock "github.com/slideauth/slideauth/locker/memory"
 	"github.com/slideauth/slideauth/policy"
@@ -30,8 +32,7 @@ type Options struct {
 	OnEvent   func(context.Context, auth.Event)
 	Logger    *slog.Logger
 	Now       func() time.Time
-	// Policy takes the place of refresh_after. Use it with ReadFile, since Load
-	// holds ttl against the default of refresh_after.
+	// Policy takes the place of refresh_after.
 	Policy policy.RefreshPolicy
 	// JWKSClient fetches jwks_url. Set it for a private certificate authority.
 	JWKSClient *http.Client
@@ -50,7 +51,7 @@ type Runtime struct {
 	close func() error
 }
 
-// A keySource is a *jwks.Verifier or a *localKeys.
+// A keySource is a *jwks.Verifier or a *keyring.Reloader.
 type keySource interface {
 	Keys() []*token.Key
 	Refresh(context.Context) error
@@ -71,7 +72,7 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 	p.warn(opts.Logger)
 
 	var closers []func() error
-	r := &Runtime{Wire: p.cfg.wire()}
+	r := &Runtime{Wire: p.Wire}
 	r.close = sync.OnceValue(func() error {
 		var errs []error
 		for _, closePart := range slices.Backward(closers) {
@@ -101,8 +102,8 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 	}
 	opening.Wait()
 
-	cfg := p.cfg.authConfig()
-	cfg.OnRefresh, cfg.OnEvent, cfg.Logger, cfg.Now, cfg.Policy = opts.OnRefresh, opts.OnEvent, opts.Logger, opts.Now, opts.Policy
+	cfg := p.Auth
+	cfg.OnRefresh, cfg.OnEvent, cfg.Logger, cfg.Now = opts.OnRefresh, opts.OnEvent, opts.Logger, opts.Now
 	if lock != nil {
 		cfg.Locker, closers = lock, append(closers, lock.Close)
 	}
@@ -115,7 +116,10 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 	if !p.legacySecret.IsZero() {
 		// Issue satisfies a Signer that has no other key; VerifyOnly keeps it from signing.
 		issue := p.cfg.LegacyIssue || r.Signer == nil
-		if r.Signer, err = legacy.NewSigner(legacy.Config{Secret: []byte(p.legacySecret.Reveal()), Current: r.Signer, Issue: issue}); err != nil {
+		r.Signer, err = legacy.NewSigner(legacy.Config{
+			Secret: []byte(p.legacySecret.Reveal()), Current: r.Signer, Issue: issue, InsecureAllowGuessableSecret: p.cfg.InsecureAllowGuessableSecret,
+		})
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -129,8 +133,7 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 
 // openKeys sets r.Signer and r.keys, and returns what closes them, if anything does.
 func (r *Runtime) openKeys(ctx context.Context, p *plan, opts Options) (func() error, error) {
-	if !p.jwks.IsZero() {
-		cfg := p.jwksConfig()
+	if cfg := p.JWKS; cfg.URL != "" {
 		cfg.Client, cfg.Logger = opts.JWKSClient, opts.Logger
 		verifier, err := jwks.NewVerifier(ctx, cfg)
 		if err != nil {
@@ -139,14 +142,14 @@ func (r *Runtime) openKeys(ctx context.Context, p *plan, opts Options) (func() e
 		r.Signer, r.keys = verifier, verifier
 		return verifier.Close, nil
 	}
-	if len(p.materials) == 0 {
+	if len(p.Keys.Sources) == 0 {
 		return nil, nil
 	}
-	local, err := newLocalKeys(p, opts.Logger)
+	local, err := p.ring.Follow(p.Token, opts.Logger, func(notes []keyring.Note) error { return p.cfg.mistakesOf(notes) })
 	if err != nil {
 		return nil, err
 	}
-	r.Signer, r.keys = local.signer, local
+	r.Signer, r.keys = local.Signer, local
 	return local.Close, nil
 }
 
@@ -185,8 +188,16 @@ func (p *plan) warn(logger *slog.Logger) {
 	if names := p.cfg.history.strangers; len(names) > 0 {
 		logger.Warn("slideauth: these variables are not settings, and are ignored", "variables", names)
 	}
-	for _, waiver := range p.cfg.given("insecure_allow_short_secret", "jwks_insecure_allow_http", "cookie_insecure_allow_http") {
-		logger.Warn("slideauth: an insecure setting is on", "setting", waiver)
+	for _, f := range fields {
+		if !f.isSet(&p.cfg) {
+			continue
+		}
+		if strings.Contains(f.name, "insecure") {
+			logger.Warn("slideauth: an insecure setting is on", "setting", f.name)
+		}
+		if !f.applies(&p.cfg) && !slices.Equal(f.texts(&p.cfg), []string{"off"}) {
+			logger.Warn("slideauth: a setting has no effect", "setting", f.name, "because", conditions[f.option("needs")].otherwise)
+		}
 	}
 }
 

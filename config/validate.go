@@ -5,13 +5,15 @@ import (
 	"context"
 	"errors"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/config/internal/keyring"
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/textfile"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/policy"
 	"github.com/slideauth/slideauth/session"
@@ -28,54 +30,56 @@ func (c Config) Validate() error {
 }
 
 // LockURL returns the lock's URL, from lock, lock_file or the default.
-func (c Config) LockURL() (URL, error) {
-	u, err := c.withProcessEnv().url("lock")
-	if err != nil {
-		return URL{}, err
-	}
-	return cmp.Or(u, NewURL("memory://")), nil
-}
+func (c Config) LockURL() (URL, error) { return c.WithDefaults().url("lock") }
 
 // StoreURL returns the store's URL, from store or store_file. It is zero for none.
-func (c Config) StoreURL() (URL, error) {
-	u, err := c.withProcessEnv().url("store")
-	if u.Reveal() == noStore {
-		u = URL{}
-	}
-	return u, err
-}
+func (c Config) StoreURL() (URL, error) { return c.WithDefaults().url("store") }
 
 func (c Config) url(setting string) (URL, error) {
 	text, from, err := c.valueOf(setting)
 	if err != nil {
-		at := c.originOf(from)
-		return URL{}, Mistakes{{Setting: from, File: at.file, Line: at.line, Variable: at.variable, Problem: err.Error()}}
+		return URL{}, Mistakes{c.originOf(from).mistake(from, err.Error())}
 	}
-	return NewURL(text), nil
+	if u := NewURL(text); setting != "store" || u.Reveal() != noStore {
+		return u, nil
+	}
+	return URL{}, nil
+}
+
+// valueOf returns the text of a setting or of its _file form, and which gave it.
+func (c *Config) valueOf(setting string) (text, from string, err error) {
+	for _, from := range fieldNamed(setting).forms() {
+		switch f, at := fieldNamed(from), c.originOf(from); {
+		case at.problem != "":
+			return "", from, errors.New(at.problem)
+		case f.isSet(c) && f.isPath():
+			text, err = textfile.ReadValue(at.dir(), f.texts(c)[0])
+			return text, from, err
+		case f.isSet(c):
+			return f.texts(c)[0], from, nil
+		}
+	}
+	return "", setting, nil
 }
 
 // A plan is a Config that has been checked, with its files read.
 type plan struct {
+	parts
 	cfg          Config
-	materials    []material
-	keys         keyring
+	ring         *keyring.Ring
 	legacySecret Secret
-	jwks         URL
 	lock, store  URL // zero for the default
 }
 
 func (c Config) check(refresh policy.RefreshPolicy) (*plan, error) {
-	p := &plan{cfg: c.withProcessEnv().normalized()}
-	p.checkAlternatives()
+	p := &plan{cfg: c.resolved().normalized()}
+	p.parts = p.cfg.parts()
+	p.Auth.Policy = refresh
 	p.checkKeySources()
-	p.materials = p.cfg.readKeys()
-	p.keys = p.cfg.buildKeys(p.materials)
 	p.checkSigner()
 	p.checkBackends()
-	flow := p.cfg.authConfig()
-	flow.Policy = refresh
-	p.adopt(flow.Validate())
-	p.adopt(p.cfg.wire().Validate())
+	p.adopt(p.Auth.Validate())
+	p.adopt(p.Wire.Validate())
 
 	mistakes := p.cfg.history.mistakes
 	if len(mistakes) == 0 {
@@ -85,13 +89,20 @@ func (c Config) check(refresh policy.RefreshPolicy) (*plan, error) {
 	return nil, mistakes
 }
 
-// normalized returns a forked copy of c that shares no list with it, and in
-// which values from code have met the same rules as those from a file.
+// normalized returns a forked copy of c that shares no list with it, in which
+// values from code have met the same rules as those from a file, and each
+// value's mistake has been noted.
 func (c Config) normalized() Config {
 	c.fork()
 	for _, f := range fields {
 		if f.isSet(&c) {
 			c.assign(f, c.originOf(f.name), f.texts(&c)...)
+		}
+		at := c.originOf(f.name)
+		if at.problem != "" {
+			c.note(f.name, at, at.problem)
+		} else if given := c.given(f.forms()...); slices.Index(given, f.name) == 1 && !strings.HasPrefix(f.name, "verify_") { // those add up
+			c.note(f.name, at, "cannot be set beside "+given[0]+"; keep one")
 		}
 	}
 	return c
@@ -106,8 +117,8 @@ func (p *plan) wrong(setting, problem string, others ...string) {
 	}
 }
 
-// judgedBy lists the settings that auth.Config.Validate compares with others.
-var judgedBy = map[string][]string{"refresh_after": {"ttl"}, "hook_timeout": {"cooldown"}, "revocation_ttl": {"ttl", "leeway"}}
+// comparison finds the setting that a message compares another with: "less than ttl (1h0m0s)".
+var comparison = regexp.MustCompile(`(\w+)(?: \+ (\w+))? \(\d`)
 
 // adopt notes the joined *auth.SettingErrors in err.
 func (p *plan) adopt(err error) {
@@ -116,18 +127,16 @@ func (p *plan) adopt(err error) {
 			p.adopt(err)
 		}
 	} else if e, ok := errors.AsType[*auth.SettingError](err); ok {
-		if e.Setting == "refresh_after" && p.cfg.RefreshAfter == 0 && !p.failed("refresh_after") {
-			p.wrong("ttl", "must be more than refresh_after, which is "+defaultRefreshAfter.String()+" by default; set refresh_after too")
-			return
+		problem, others := e.Problem, []string(nil)
+		if m := comparison.FindStringSubmatch(problem); m != nil && fieldNamed(m[1]).name != "" {
+			if others = []string{m[1], cmp.Or(m[2], m[1])}; len(p.cfg.given(m[1])) == 0 {
+				problem += "; that is with the default of " + m[1] + ", so change this or set " + m[1] + " too"
+			}
 		}
-		p.wrong(e.Setting, e.Problem, judgedBy[e.Setting]...)
+		p.wrong(e.Setting, problem, others...)
 	} else if err != nil {
 		p.cfg.note("", origin{}, err.Error())
 	}
-}
-
-func (p *plan) failed(setting string) bool {
-	return slices.ContainsFunc(p.cfg.history.mistakes, func(m Mistake) bool { return m.Setting == setting })
 }
 
 // given returns those of the settings that have a value.
@@ -135,21 +144,13 @@ func (c *Config) given(settings ...string) []string {
 	return slices.DeleteFunc(slices.Clone(settings), func(name string) bool { return !fieldNamed(name).isSet(c) })
 }
 
-func (p *plan) checkAlternatives() {
-	for _, group := range alternatives {
-		if given := p.cfg.given(group...); len(given) > 1 && !strings.HasPrefix(group[0], "verify_") { // those add up
-			p.wrong(given[1], "cannot be set beside "+given[0]+"; keep one")
-		}
-	}
-}
+// keySettings are the settings that give keys, the signing key's first.
+var keySettings = group("signing", "verify_secrets", "verify_keys")
 
 func (p *plan) checkKeySources() {
 	c := &p.cfg
-	keys := c.given(keySettings...)
-	follows := c.given("jwks_url", "jwks_url_file")
-	hasLegacy := len(c.given("legacy_secret", "legacy_secret_file")) > 0
-	c.VerifyOnly = c.VerifyOnly || len(follows) > 0
-	sources := append([]string{"jwks_url", "jwks_url_file", "legacy_secret", "legacy_secret_file", "legacy_issue", "verify_only"}, keySettings...)
+	keys, follows, hasLegacy := c.given(keySettings...), c.given(group("jwks_url")...), len(c.given(group("legacy_secret")...)) > 0
+	sources := slices.Concat(keySettings, group("jwks_url", "legacy_secret"), []string{"legacy_issue", "verify_only"})
 	const required = "is required, or key_file in its place; put the output of `openssl rand -base64 32` in it or in SLIDEAUTH_SECRET"
 	switch {
 	case len(follows) > 0 && len(keys) > 0:
@@ -160,7 +161,7 @@ func (p *plan) checkKeySources() {
 		p.wrong("legacy_issue", "needs legacy_secret", "legacy_secret", "legacy_secret_file")
 	case c.VerifyOnly && len(follows)+len(keys) == 0 && !hasLegacy:
 		p.wrong("verify_only", "needs keys: set verify_key_files, verify_secrets or jwks_url", sources...)
-	case c.VerifyOnly || c.LegacyIssue || len(c.given(alternatives[0]...)) > 0:
+	case c.VerifyOnly || c.LegacyIssue || len(c.given(group("signing")...)) > 0:
 	case hasLegacy:
 		p.wrong("secret", required+", or set legacy_issue to sign in the legacy format", sources...)
 	case len(keys) > 0:
@@ -181,20 +182,22 @@ func (p *plan) value(setting string) (text, from string) {
 
 func (p *plan) checkSigner() {
 	c := &p.cfg
-	secret, from := p.value("legacy_secret")
-	if p.legacySecret = NewSecret(secret); secret == redacted {
-		p.wrong(from, errRedacted.Error())
+	p.ring = p.Keys.Load()
+	c.history.mistakes = append(c.history.mistakes, c.mistakesOf(p.ring.Problems)...)
+	if given := c.given(keySettings...); len(given) > 0 && p.ring.IsEmpty() && (c.VerifyOnly || c.LegacyIssue) {
+		p.wrong(given[0], "holds no key", keySettings...)
 	}
-	address, from := p.value("jwks_url")
-	if p.jwks = NewURL(address); address != "" {
-		if err := p.jwksConfig().Validate(); errors.Is(err, jwks.ErrInsecureURL) {
+	secret, from := p.value("legacy_secret")
+	p.legacySecret = NewSecret(secret)
+	if err := p.Keys.Judge(from, c.originOf(from).dir(), secret); err != nil {
+		p.wrong(from, err.Error())
+	}
+	if p.JWKS.URL, from = p.value("jwks_url"); p.JWKS.URL != "" {
+		if err := p.JWKS.Validate(); errors.Is(err, jwks.ErrInsecureURL) {
 			p.wrong(from, err.Error()+"; inside a trusted network, set jwks_insecure_allow_http")
 		} else if err != nil {
 			p.wrong(from, err.Error())
 		}
-	}
-	if given := c.given(keySettings...); len(given) > 0 && p.keys.signing == nil && len(p.keys.verifying) == 0 && (c.VerifyOnly || c.LegacyIssue) {
-		p.wrong(given[0], "holds no key", keySettings...)
 	}
 	probe := token.Claims{Subject: "probe", ExpiresAt: time.Unix(1, 0)}
 	checkFormat := func(setting string, format token.Format) {
@@ -205,6 +208,13 @@ func (p *plan) checkSigner() {
 	checkFormat("issuer", token.Format{Issuer: c.Issuer})
 	checkFormat("audience", token.Format{Audience: c.Audience})
 	checkFormat("subject_claim", token.Format{SubjectClaim: c.SubjectClaim})
+}
+
+func (c *Config) mistakesOf(notes []keyring.Note) (mistakes Mistakes) {
+	for _, n := range notes {
+		mistakes = append(mistakes, c.originOf(n.Setting).mistake(n.Setting, n.Text))
+	}
+	return mistakes
 }
 
 func (p *plan) checkBackends() {
@@ -250,48 +260,4 @@ func checkURL[H any](u URL, registered []string, open func(context.Context, stri
 		return errors.New("the URL names no host")
 	}
 	return nil
-}
-
-func (c *Config) authConfig() auth.Config {
-	cfg := auth.Config{
-		TTL: time.Duration(c.TTL), RefreshAfter: time.Duration(c.RefreshAfter), MaxLifetime: time.Duration(c.MaxLifetime),
-		Leeway: time.Duration(c.Leeway), Cooldown: time.Duration(c.Cooldown), LockScope: c.LockScope,
-		BackendTimeout: time.Duration(c.BackendTimeout), HookTimeout: time.Duration(c.HookTimeout),
-		Grace: time.Duration(c.Grace), OnReuse: c.OnReuse, RevocationTTL: time.Duration(c.RevocationTTL),
-		MaxStaleness: time.Duration(max(c.MaxStaleness, 0)), VerifyOnly: c.VerifyOnly,
-	}
-	if c.Leeway == Off {
-		cfg.Leeway = auth.NoLeeway
-	}
-	return cfg
-}
-
-func (c *Config) wire() adapters.Wire {
-	return adapters.Wire{
-		Transport: c.Transport, RequestHeader: c.RequestHeader, ResponseHeader: c.ResponseHeader, TrustedOrigins: c.TrustedOrigins,
-		Cookie: adapters.Cookie{
-			Name: c.CookieName, Domain: c.CookieDomain, Path: c.CookiePath,
-			SameSite: c.CookieSameSite, InsecureAllowHTTP: c.CookieInsecureAllowHTTP,
-		},
-	}
-}
-
-func (c *Config) cacheBytes() int {
-	if c.CacheSize == Off {
-		return token.NoCache
-	}
-	return int(min(c.CacheSize, math.MaxInt))
-}
-
-func (p *plan) jwksConfig() jwks.Config {
-	c := &p.cfg
-	cfg := jwks.Config{
-		URL: p.jwks.Reveal(), InsecureAllowHTTP: c.JWKSInsecureAllowHTTP, Algorithms: c.VerifyAlgorithms,
-		RefreshInterval: time.Duration(c.JWKSRefreshInterval), RefetchInterval: time.Duration(c.JWKSRefetchInterval),
-		Issuer: c.Issuer, Audience: c.Audience, SubjectClaim: c.SubjectClaim, CacheBytes: c.cacheBytes(),
-	}
-	if len(cfg.Algorithms) == 0 && c.Algorithm != "" {
-		cfg.Algorithms = []string{c.Algorithm}
-	}
-	return cfg
 }

@@ -4,10 +4,12 @@ import (
 	"strings"
 	"unique"
 
+	"github.com/slideauth/slideauth/config/internal/keyring"
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/textfile"
 )
 
-const redacted = "[redacted]"
+const redacted = keyring.Mask
 
 // hidden keeps text behind a pointer, which fmt does not follow even where it
 // cannot call methods. Equal texts still compare equal.
@@ -27,10 +29,7 @@ func (h hidden) reveal() string {
 	return h.text.Value()
 }
 
-// trim also removes the invisible marks that come with text copied from a web page.
-func trim(text string) string {
-	return strings.Trim(text, " \t\r\n\v\f\u0085\u00a0\u2007\u200b\u202f\u2060\u3000\ufeff")
-}
+func trim(text string) string { return textfile.Trim(text) }
 
 // A Secret is text that prints and marshals as "[redacted]".
 type Secret struct{ hidden hidden }

@@ -48,6 +48,24 @@ func TestCheckWithoutServers(t *testing.T) {
 	sh.run(0, "check", "--settings", "--json").json().list("settings")[0].keys("name value source")
 }
 
+func TestCheckShowsSettingsWithNoEffect(t *testing.T) {
+	sh := newShell(t)
+	sh.with("GRACE=5s").finds(0, "settings:risky_setting lock:memory_backend").says("no effect", "grace", "there is no store")
+	sh.with("COOKIE_NAME=s").finds(0, "settings:risky_setting lock:memory_backend").says("no effect", "cookie_name")
+	sh.with("GRACE=5s", "STORE=memory://").finds(0, "lock:memory_backend store:memory_backend")
+	if r := sh.with("GRACE=5s").run(0, "issue", "alice"); r.stderr != "" {
+		t.Errorf("issue said: %s", r.stderr)
+	}
+}
+
+func TestAGuessableSecretStopsEveryCommand(t *testing.T) {
+	sh := newShell(t, "SECRET=/run/secrets/jwt_signing_secret_production")
+	for _, args := range [][]string{{"check"}, {"issue", "alice"}, {"sessions", "alice"}} {
+		sh.run(3, args...).says("path", "secret_file", "insecure_allow_guessable_secret")
+	}
+	sh.with("INSECURE_ALLOW_GUESSABLE_SECRET=true").finds(0, "settings:risky_setting lock:memory_backend")
+}
+
 func TestCheckNoticesABrokenBackend(t *testing.T) {
 	sh := newShell(t)
 	sh.with("LOCK=yielding://x").finds(4, "lock:failed").says("held one lock at once")

@@ -87,12 +87,23 @@ func (d deployment) open(ctx context.Context, sys system, cfg config.Config) (*c
 	cfg.MaxStaleness = config.Off
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(*d.timeout))
 	defer cancel()
-	logger := slog.New(slog.NewTextHandler(sys.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	logger := slog.New(partialLog{slog.NewTextHandler(sys.stderr, &slog.HandlerOptions{Level: slog.LevelWarn})})
 	rt, err := config.Open(ctx, cfg, config.Options{Logger: logger, Now: sys.now})
 	if err != nil {
 		return nil, failure{exitBackend, err}
 	}
 	return rt, nil
+}
+
+// partialLog leaves the warnings of settings with no effect to check. Other commands
+// open only a part of the service, so theirs would be wrong.
+type partialLog struct{ slog.Handler }
+
+func (q partialLog) Handle(ctx context.Context, r slog.Record) error {
+	if strings.HasSuffix(r.Message, "has no effect") {
+		return nil
+	}
+	return q.Handler.Handle(ctx, r)
 }
 
 // openStore is load and open, for a command that is nothing without the service's store.

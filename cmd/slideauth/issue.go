@@ -22,7 +22,7 @@ var issueCommand = command{
 	about: `Starts a session as a login to the service would, and prints its token and nothing else. With a Redis or etcd
 		store the session is recorded, so that it can be listed and revoked.`,
 	examples: `slideauth issue alice --config auth.yaml
-slideauth issue 42 --claims '{"role":"admin"}' --label support --ttl 15m
+slideauth issue 42 --claims '{"roles":["admin"]}' --label support --ttl 15m
 curl -H "Authorization: Bearer $(slideauth issue alice)" localhost:8080/me`,
 	exits: map[exitCode]string{exitOK: "the token was printed", exitConfig: "the configuration is wrong, or only verifies", exitBackend: ""},
 	flags: func(fs *flag.FlagSet) action {
@@ -101,7 +101,7 @@ func parseClaims(text string) (token.Custom, error) {
 		return token.Custom{}, nil
 	}
 	if !json.Valid([]byte(text)) || !strings.HasPrefix(strings.TrimSpace(text), "{") {
-		return token.Custom{}, usageError(`--claims takes a JSON object, quoted for the shell, such as '{"role":"admin"}'`)
+		return token.Custom{}, usageError(`--claims takes a JSON object, quoted for the shell, such as '{"roles":["admin"]}'`)
 	}
 	custom, err := token.NewCustom(json.RawMessage(text))
 	if err != nil {

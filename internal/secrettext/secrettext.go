@@ -38,7 +38,7 @@ func Check(text string) error {
 		return ErrPlaceholder
 	case IsPath(unquoted):
 		return ErrPath
-	case strings.Contains(text, "\n") && slices.ContainsFunc(strings.Split(bare, "\n"), isProse):
+	case strings.Contains(text, "\n") && slices.ContainsFunc(strings.Split(bare, "\n"), IsProse):
 		return ErrDocument
 	case bare != text && len(bare) < MinBytes:
 		return ErrComment
@@ -46,7 +46,8 @@ func Check(text string) error {
 	return nil
 }
 
-func isProse(line string) bool { return len(strings.Fields(line)) >= 4 }
+// IsProse reports whether line has as many words as a sentence.
+func IsProse(line string) bool { return len(strings.Fields(line)) >= 4 }
 
 // Bare returns text without its comments, and so unchanged if it has none.
 func Bare(text string) string {
@@ -98,7 +99,7 @@ func lazily(pattern string) func() *regexp.Regexp {
 var (
 	word           = lazily(`^(\p{Lu}?\p{Ll}+(\p{Lu}\p{Ll}{2,})*\d{0,4}|\p{Lu}+\d{0,4}|\d{1,8})$`)
 	pathCharacters = lazily(`^(file:|[A-Za-z]:|\$\w+|%\w+%)?[\pL\pN_ .~/\\-]+$`)
-	pathStart      = lazily(`^(\.{1,2}|~|[A-Za-z]:|file:|\$[A-Z_]{3,}|%\w+%)[\\/]`)
+	pathStart      = lazily(`^(\.{1,2}|~|[A-Za-z]:|file:|\$(HOME|PWD|[A-Z]+_[A-Z_]+)|%\w+%)[\\/]`)
 	extension      = lazily(`\.(?i:txt|key|pem|secret|env|jwk|json|ya?ml|conf)$`)
 	placeholder    = lazily(`\$\{[A-Z][A-Z0-9_]{2,}(:?[-=?][^}]*)?\}|\{\{ .* \}\}|^(` + strings.Join([]string{
 		`\$\{.*\}`, `\$?\{\{.*\}\}`, `<%.*%>`, // templates

@@ -109,6 +109,50 @@ func Decode(data []byte) (string, error) {
 	return text, nil
 }
 
+// Trim removes white space from both ends of text, and the invisible marks that
+// come with text copied from a web page.
+func Trim(text string) string {
+	return strings.Trim(text, " \t\r\n\v\f\u0085\u00a0\u2007\u200b\u202f\u2060\u3000\ufeff")
+}
+
+// Invisible returns a character that cannot be seen and that Trim has left at
+// an end of text, or 0. To trim it too would change a secret that is in use.
+func Invisible(text string) rune {
+	first, _ := utf8.DecodeRuneInString(text)
+	last, _ := utf8.DecodeLastRuneInString(text)
+	for _, r := range []rune{first, last} {
+		if unicode.In(r, unicode.Z, unicode.Cf) {
+			return r
+		}
+	}
+	return 0
+}
+
+// ReadRegular is Read for a file that may be read again. A pipe could be read
+// only once, and might hang a reload for ever.
+func ReadRegular(dir, name string) ([]byte, error) {
+	if info, err := os.Stat(Join(dir, name)); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a regular file", Join(dir, name))
+	}
+	return Read(dir, name)
+}
+
+// ReadValue returns the one value in a file, decoded and trimmed.
+func ReadValue(dir, name string) (string, error) {
+	data, err := ReadRegular(dir, name)
+	if err != nil {
+		return "", err
+	}
+	text, err := Decode(data)
+	if text = Trim(text); err == nil && text == "" {
+		err = errors.New("the file is empty")
+	}
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", Join(dir, name), err)
+	}
+	return text, nil
+}
+
 // wideEncoding returns the encoding of data if it is UTF-16 or UTF-32.
 func wideEncoding(data []byte) encoding.Encoding {
 	switch {

@@ -1,7 +1,6 @@
-package config
+package keyring
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -17,11 +16,13 @@ import (
 // a secret that is half written can look like a whole one.
 const settleTime = 100 * time.Millisecond
 
-// localKeys keeps a Signer in step with the files that its keys came from.
-type localKeys struct {
+// A Reloader keeps a Signer in step with the files that its keys came from.
+type Reloader struct {
+	Signer *token.Signer
+
 	cfg    Config
-	signer *token.Signer
 	logger *slog.Logger
+	blame  func([]Note) error
 
 	mu   sync.Mutex
 	last []material // as last judged, good or bad
@@ -35,12 +36,11 @@ type localKeys struct {
 	polling sync.WaitGroup
 }
 
-func newLocalKeys(p *plan, logger *slog.Logger) (*localKeys, error) {
-	c := p.cfg
-	signer, err := token.NewSigner(token.Config{
-		Key: p.keys.signing, VerifyKeys: p.keys.verifying,
-		Issuer: c.Issuer, Audience: c.Audience, SubjectClaim: c.SubjectClaim, CacheBytes: c.cacheBytes(),
-	})
+// Follow returns a Reloader that starts with r's keys, and whose Signer is
+// otherwise as format says. Blame makes an error of a reload's problems.
+func (r *Ring) Follow(format token.Config, logger *slog.Logger, blame func([]Note) error) (*Reloader, error) {
+	format.Key, format.VerifyKeys = r.signing, r.verifying
+	signer, err := token.NewSigner(format)
 	if err != nil {
 		return nil, err
 	}
@@ -49,31 +49,35 @@ func newLocalKeys(p *plan, logger *slog.Logger) (*localKeys, error) {
 		return nil, err
 	}
 	life, stop := context.WithCancel(context.Background())
-	k := &localKeys{cfg: c, signer: signer, logger: logger, last: p.materials, standIn: standIn, stop: stop}
-	if every := cmp.Or(c.KeyReloadInterval, defaultKeyReload); every != Off && c.hasKeyFiles() {
-		k.polling.Go(func() { k.poll(life, time.Duration(every)) })
+	k := &Reloader{Signer: signer, cfg: r.cfg, logger: logger, blame: blame, last: r.materials, standIn: standIn, stop: stop}
+	k.warn(r)
+	if every := r.cfg.KeyReloadInterval; every > 0 {
+		k.polling.Go(func() { k.poll(life, every) })
 	}
 	return k, nil
 }
 
-func (k *localKeys) Keys() []*token.Key {
-	return slices.DeleteFunc(k.signer.Keys(), func(key *token.Key) bool { return key == k.standIn })
+// Keys returns the keys in use.
+func (k *Reloader) Keys() []*token.Key {
+	return slices.DeleteFunc(k.Signer.Keys(), func(key *token.Key) bool { return key == k.standIn })
 }
 
-func (k *localKeys) Refresh(context.Context) error {
+// Refresh reads the files now. After an error the old keys stay.
+func (k *Reloader) Refresh(context.Context) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.use(k.cfg.readKeys())
+	k.use(k.cfg.read())
 	return k.err
 }
 
-func (k *localKeys) Close() error {
+// Close ends the reloading.
+func (k *Reloader) Close() error {
 	k.stop()
 	k.polling.Wait()
 	return nil
 }
 
-func (k *localKeys) poll(life context.Context, every time.Duration) {
+func (k *Reloader) poll(life context.Context, every time.Duration) {
 	var candidate []material // a change that has been seen once
 	settling := false
 	for wait := every; ; {
@@ -83,7 +87,7 @@ func (k *localKeys) poll(life context.Context, every time.Duration) {
 		case <-time.After(wait):
 		}
 		k.mu.Lock()
-		found := k.cfg.readKeys()
+		found := k.cfg.read()
 		if settling && slices.Equal(found, candidate) {
 			k.use(found)
 		}
@@ -97,22 +101,29 @@ func (k *localKeys) poll(life context.Context, every time.Duration) {
 
 // use takes up found and logs the outcome, unless nothing has changed. The
 // caller holds k.mu.
-func (k *localKeys) use(found []material) {
+func (k *Reloader) use(found []material) {
 	if slices.Equal(found, k.last) {
 		return
 	}
-	c := k.cfg
-	c.fork()
-	ring := c.buildKeys(found)
-	if ring.signing == nil && len(ring.verifying) == 0 {
+	ring := k.cfg.build(found)
+	if ring.IsEmpty() {
 		ring.verifying = []*token.Key{k.standIn}
 	}
-	if k.last, k.err = found, c.history.mistakes; len(c.history.mistakes) == 0 {
-		k.err = k.signer.SetKeys(ring.signing, ring.verifying...)
+	if k.last = found; len(ring.Problems) > 0 {
+		k.err = k.blame(ring.Problems)
+	} else {
+		k.err = k.Signer.SetKeys(ring.signing, ring.verifying...)
 	}
 	if k.err != nil {
 		k.logger.Warn("slideauth: cannot reload the keys; the old ones stay in use", "error", k.err)
 		return
 	}
+	k.warn(ring)
 	k.logger.Info("slideauth: reloaded the keys", "keys", fmt.Sprint(k.Keys()))
+}
+
+func (k *Reloader) warn(r *Ring) {
+	for _, n := range r.warnings {
+		k.logger.Warn("slideauth: "+n.Text, "setting", n.Setting)
+	}
 }

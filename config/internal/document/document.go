@@ -1,4 +1,6 @@
-package config
+// Package document reads YAML and JSON as people write them. Its errors name a
+// line and quote nothing, since any part of a document may be a secret.
+package document
 
 import (
 	"encoding/json"
@@ -10,26 +12,28 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/slideauth/slideauth/internal/textfile"
 )
 
-// A syntaxError quotes nothing from its document, as the parsers' own errors do.
-type syntaxError struct {
-	line    int // 0 if unknown
-	problem string
+// An Error is a fault in a document.
+type Error struct {
+	Line    int // 0 if unknown
+	Problem string
 }
 
-func (e *syntaxError) Error() string { return e.problem }
+func (e *Error) Error() string { return e.Problem }
 
-// parseDocument returns the root of a YAML or JSON document, or a *syntaxError.
-// A flat document has settings at its top level and nothing else.
-func parseDocument(text string, mustBeJSON, flat bool) (*yaml.Node, error) {
+// Parse returns the root of a YAML or JSON document, or an *Error. For a flat
+// document, which has nothing but settings at its top level, isKey knows their names.
+func Parse(text string, mustBeJSON bool, isKey func(string) bool) (*yaml.Node, error) {
 	// YAML is not quite a superset of JSON: it lacks some escapes.
-	if json.Valid([]byte(text)) || mustBeJSON && trim(text) != "" {
-		return parseJSON(text, true)
+	if json.Valid([]byte(text)) || mustBeJSON && textfile.Trim(text) != "" {
+		return ParseJSON(text, true)
 	}
 	root, err := parseYAML(text)
-	if flat && (err != nil || root.Kind != yaml.MappingNode) {
-		if mended, err := parseYAML(straighten(text)); err == nil {
+	if isKey != nil && (err != nil || root.Kind != yaml.MappingNode) {
+		if mended, err := parseYAML(straighten(text, isKey)); err == nil {
 			return mended, nil
 		}
 	}
@@ -43,14 +47,16 @@ var (
 
 // straighten undoes stray indentation, tabs and no-break spaces. In a flat
 // document they can mean nothing.
-func straighten(text string) string {
-	lines := strings.Split(text, "\n")
+func straighten(text string, isKey func(string) bool) string {
+	lines, keys := strings.Split(text, "\n"), 0
 	for i, line := range lines {
-		if m := settingLine.FindStringSubmatch(line); m != nil && (fieldNamed(m[1]).name != "" || len(lines) <= 1000 && nearest(m[1]) != "") {
-			lines[i] = m[1] + ": " + m[2]
+		if m := settingLine.FindStringSubmatch(line); m != nil && keys < maxKeys {
+			if keys++; isKey(m[1]) {
+				lines[i] = m[1] + ": " + textfile.Trim(m[2])
+			}
 		} else if m := itemLine.FindStringSubmatch(line); m != nil {
-			lines[i] = "- " + m[1]
-		} else if rest := trim(line); rest == "" || rest[0] == '#' {
+			lines[i] = "- " + textfile.Trim(m[1])
+		} else if rest := textfile.Trim(line); rest == "" || rest[0] == '#' {
 			lines[i] = rest
 		}
 	}
@@ -67,11 +73,11 @@ func parseYAML(text string) (*yaml.Node, error) {
 			return root, nil
 		case err != nil:
 			return nil, explainYAML(err, text)
-		case isNull(resolve(&document)):
-		case !isNull(root):
-			return nil, &syntaxError{document.Line, "a second YAML document starts here; keep the settings in one"}
+		case IsNull(Resolve(&document)):
+		case !IsNull(root):
+			return nil, &Error{document.Line, "a second YAML document starts here; keep the settings in one"}
 		default:
-			root = resolve(&document)
+			root = Resolve(&document)
 		}
 	}
 }
@@ -84,26 +90,32 @@ var (
 func explainYAML(err error, text string) error {
 	if m := unknownAnchor.FindStringSubmatch(err.Error()); m != nil {
 		before, _, _ := strings.Cut(text, "*"+m[1])
-		return &syntaxError{lineAfter(before), "not valid YAML: a value starts with * and names no anchor; quote it"}
+		return &Error{lineAfter(before), "not valid YAML: a value starts with * and names no anchor; quote it"}
 	}
 	// The parser's other messages are fixed phrases.
 	m := yamlError.FindStringSubmatch(err.Error())
 	if m == nil {
-		return &syntaxError{0, "not valid YAML"}
+		return &Error{0, "not valid YAML"}
 	}
 	line, _ := strconv.Atoi(m[1])
-	return &syntaxError{max(line, 1), fmt.Sprintf("not valid YAML near this line (%s); check the indentation, "+
+	// The parser names the line where it gave up, or where the value before began.
+	for i, near := range strings.Split(text, "\n") {
+		if i >= line-2 && i <= line+1 && strings.ContainsAny(near, noBreakSpaces) {
+			return &Error{i + 1, "not valid YAML, and this line has a no-break space, which YAML does not take for a space; retype it"}
+		}
+	}
+	return &Error{max(line, 1), fmt.Sprintf("not valid YAML near this line (%s); check the indentation, "+
 		"and put single quotes around a value with special characters", m[2])}
 }
 
 func lineAfter(text string) int { return 1 + strings.Count(text, "\n") }
 
-// parseJSON returns a JSON document as YAML nodes, or a *syntaxError.
-func parseJSON(text string, withLines bool) (*yaml.Node, error) {
+// ParseJSON returns a JSON document as YAML nodes, or a *Error.
+func ParseJSON(text string, withLines bool) (*yaml.Node, error) {
 	if err := json.Unmarshal([]byte(text), new(json.RawMessage)); err != nil {
-		bad := &syntaxError{problem: "not valid JSON; look for a missing or extra comma, quote or bracket, a comment, or a single backslash"}
+		bad := &Error{Problem: "not valid JSON; look for a missing or extra comma, quote or bracket, a comment, or a single backslash"}
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			bad.line = lineAfter(text[:max(syntax.Offset-1, 0)])
+			bad.Line = lineAfter(text[:max(syntax.Offset-1, 0)])
 		}
 		return nil, bad
 	}
@@ -115,7 +127,7 @@ func parseJSON(text string, withLines bool) (*yaml.Node, error) {
 		if err != nil { // the end, since the text is valid
 			return open[0].Content[0], nil
 		}
-		n := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str"}
+		n := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Style: yaml.DoubleQuotedStyle}
 		if line += strings.Count(text[offset:decoder.InputOffset()], "\n"); withLines {
 			n.Line = line
 		}
@@ -137,25 +149,26 @@ func parseJSON(text string, withLines bool) (*yaml.Node, error) {
 	}
 }
 
-// resolve returns the node that an alias or a document stands for.
-func resolve(n *yaml.Node) *yaml.Node {
+// Resolve returns the node that an alias or a document stands for.
+func Resolve(n *yaml.Node) *yaml.Node {
 	switch {
 	case n.Kind == yaml.AliasNode && n.Alias != nil:
 		return n.Alias
 	case n.Kind == yaml.DocumentNode && len(n.Content) == 1:
-		return resolve(n.Content[0])
+		return Resolve(n.Content[0])
 	}
 	return n
 }
 
-func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }
+// IsNull reports whether n is null or empty.
+func IsNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }
 
-// An entry is a key and its value in the mapping parent.
-type entry struct{ key, value, parent *yaml.Node }
+// An Entry is a key and its value in the mapping Parent.
+type Entry struct{ Key, Value, Parent *yaml.Node }
 
-// entries returns a mapping's own entries, then those that << merges into it.
-func entries(root *yaml.Node) []entry {
-	var all []entry
+// Entries returns a mapping's own entries, then those that << merges into it.
+func Entries(root *yaml.Node) []Entry {
+	var all []Entry
 	visited := map[*yaml.Node]bool{} // anchors can form a cycle
 	var visit func(n *yaml.Node)
 	visit = func(n *yaml.Node) {
@@ -165,7 +178,7 @@ func entries(root *yaml.Node) []entry {
 		visited[n] = true
 		var merged []*yaml.Node
 		for i := 0; i+1 < len(n.Content); i += 2 {
-			key, value := resolve(n.Content[i]), resolve(n.Content[i+1])
+			key, value := Resolve(n.Content[i]), Resolve(n.Content[i+1])
 			switch merge := key.Tag == "!!merge"; {
 			case merge && value.Kind == yaml.MappingNode:
 				merged = append(merged, value)
@@ -174,11 +187,11 @@ func entries(root *yaml.Node) []entry {
 					visited[value], merged = true, append(merged, value.Content...)
 				}
 			default:
-				all = append(all, entry{key, value, n})
+				all = append(all, Entry{key, value, n})
 			}
 		}
 		for _, m := range merged {
-			visit(resolve(m))
+			visit(Resolve(m))
 		}
 	}
 	visit(root)

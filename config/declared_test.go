@@ -1,0 +1,89 @@
+package config
+
+import (
+	"os"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/slideauth/slideauth/adapters"
+)
+
+func TestEveryDeclarationIsSound(t *testing.T) {
+	option := regexp.MustCompile(`^((to|default|oneof|needs|group)=\S+|off=-?\d+)$`)
+	for _, f := range fields {
+		tag := f.declaration().Tag
+		if tag.Get("yaml") != f.name+",omitempty" || tag.Get("json") != f.name+",omitzero" || fieldNamed(f.name) != f {
+			t.Errorf("%s: its yaml and json tags differ, or another setting has its name", f.name)
+		}
+		for text := range strings.FieldsSeq(tag.Get("setting")) {
+			if !option.MatchString(text) {
+				t.Errorf("%s: unknown option %s", f.name, text)
+			}
+		}
+		if needs := f.option("needs"); needs != "" && conditions[needs].holds == nil {
+			t.Errorf("%s: unknown condition %s", f.name, needs)
+		}
+		if err := f.set(new(Config), f.split(f.option("default"))...); err != nil {
+			t.Errorf("%s: its default %v", f.name, err)
+		}
+		for _, target := range f.targets(new(parts)) {
+			if !target.IsValid() || target.Kind() != f.typ().Kind() && (!target.CanInt() || !f.in(new(Config)).CanInt()) {
+				t.Errorf("%s: it goes to no field of its kind", f.name)
+			}
+		}
+	}
+	if got := (Config{Transport: "cookie"}).filled("default"); got.CookieName != adapters.DefaultCookieName ||
+		got.RequestHeader != adapters.DefaultHeader || got.ResponseHeader != adapters.DefaultHeader {
+		t.Errorf("the defaults are not those of package adapters: %v", got)
+	}
+}
+
+func TestValuesReachTheirParts(t *testing.T) {
+	p := Config{}.WithEnv(strings.Fields(`SLIDEAUTH_MAX_TOKEN_BYTES=3KiB SLIDEAUTH_LEEWAY=off SLIDEAUTH_MAX_STALENESS=off SLIDEAUTH_CACHE_SIZE=off
+		SLIDEAUTH_JWKS_URL=https://issuer.test SLIDEAUTH_JWKS_REFRESH_INTERVAL=off SLIDEAUTH_ALGORITHM=ps256`)).resolved().parts()
+	got := []any{p.Auth.MaxTokenBytes, p.Auth.Leeway, p.Auth.MaxStaleness, p.Auth.Grace, p.Auth.VerifyOnly,
+		p.Token.CacheBytes, p.JWKS.CacheBytes, p.JWKS.RefreshInterval, p.JWKS.RefetchInterval, p.JWKS.Algorithms}
+	want := []any{3072, time.Duration(-1), time.Duration(0), time.Duration(0), true, -1, -1, time.Duration(-1), 10 * time.Second, []string{"PS256"}}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %v\nwant %v", got, want)
+	}
+}
+
+// A default is the code that its cell starts with. A cell that starts with words describes none.
+func TestTheDocsTableHasEachSettingWithItsDefault(t *testing.T) {
+	page, err := os.ReadFile("../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, tables, _ := strings.Cut(string(page), "\n## Settings")
+	tables, _, _ = strings.Cut(tables, "\n## ")
+	documented := map[string]string{}
+	for _, row := range regexp.MustCompile("(?m)^\\| (`[^|]+) \\| ?(?:`([^`]+)`)?[^|]*\\|").FindAllStringSubmatch(tables, -1) {
+		for name := range strings.SplitSeq(strings.ReplaceAll(row[1], "`", ""), ", ") {
+			if _, twice := documented[name]; twice || fieldNamed(name).name != name {
+				t.Errorf("the table has %s twice, or it is no setting", name)
+			}
+			documented[name] = row[2]
+		}
+	}
+	// Between them, these meet every condition.
+	samples := []Config{{}, {Transport: "cookie", SecretFile: "s"}, {JWKSURL: NewURL("https://issuer.test")}}
+	for _, f := range fields {
+		i := slices.IndexFunc(samples, func(c Config) bool { return f.applies(&c) })
+		if i < 0 {
+			t.Fatalf("%s: no sample meets its condition", f.name)
+		}
+		full := samples[i].WithEnv(nil).WithDefaults()
+		want := strings.Join(fieldNamed(strings.TrimSuffix(f.name, "_file")).texts(&full), ",")
+		if want == "" && f.typ().Kind() == reflect.Bool {
+			want = "false"
+		}
+		if got, listed := documented[f.name]; !listed || got != want {
+			t.Errorf("%s: listed in docs/configuration.md: %t, with the default %q; want %q", f.name, listed, got, want)
+		}
+	}
+}
