@@ -17,11 +17,16 @@ var (
 	ErrCrossOrigin = problem.ErrCrossOrigin
 )
 
+// ErrInvalidSubject means that a login's subject is empty, too long for a token or
+// not valid UTF-8. A subject mostly comes from a form, so it is answered with 400.
+var ErrInvalidSubject = problem.ErrInvalidSubject
+
 // The codes that Describe adds to those of auth.Code. They never change.
 const (
-	CodeForbidden   = problem.CodeForbidden
-	CodeCrossOrigin = problem.CodeCrossOrigin
-	CodeNoStore     = problem.CodeNoStore
+	CodeForbidden      = problem.CodeForbidden
+	CodeCrossOrigin    = problem.CodeCrossOrigin
+	CodeNoStore        = problem.CodeNoStore
+	CodeInvalidSubject = problem.CodeInvalidSubject
 )
 
 // A Problem is what a client may be told of an error. It never holds the cause.

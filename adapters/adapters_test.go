@@ -17,7 +17,7 @@ func TestDescribe(t *testing.T) {
 		auth.ErrNoToken: "401 missing_token", auth.ErrInvalid: "401 invalid_token", auth.ErrExpired: "401 token_expired",
 		auth.ErrRevoked: "401 session_revoked", auth.ErrReused: "401 token_reused", auth.ErrDenied: "401 refresh_denied",
 		adapters.ErrForbidden: "403 forbidden", adapters.ErrCrossOrigin: "403 cross_origin",
-		auth.ErrNoStore: "501 store_required", auth.ErrUnavailable: "503 unavailable",
+		adapters.ErrInvalidSubject: "400 invalid_subject", auth.ErrNoStore: "501 store_required", auth.ErrUnavailable: "503 unavailable",
 		token.ErrTooLarge: "500 internal_error", errors.New("anything"): "500 internal_error",
 	} {
 		p := adapters.Describe(fmt.Errorf("a private detail: %w", err))
@@ -47,6 +47,12 @@ func TestRules(t *testing.T) {
 		{`{"scope":"read"}`, adapters.Scope("read", "write"), false},
 		{`{"scope":"read:all"}`, adapters.Scope("read"), false},
 		{`{"scp":["a","b"]}`, adapters.ClaimHasAll("scp", "a", "b"), true},
+		{`{"org":"Not Acme"}`, adapters.ClaimHasAny("org", "Acme"), true},
+		{`{"org":"Not Acme"}`, adapters.ClaimIs("org", "Acme"), false},
+		{`{"org":"Acme Inc"}`, adapters.ClaimIs("org", "Other", "Acme Inc"), true},
+		{`{"org":["Other","Acme Inc"]}`, adapters.ClaimIs("org", "Acme Inc"), true},
+		{`{"org":["acme","Acme "]}`, adapters.ClaimIs("org", "Acme"), false},
+		{`{"org":""}`, adapters.ClaimIs("org", ""), false},
 		{`{"groups":["a"]}`, adapters.ClaimHasAny("groups", "b", "a"), true},
 	} {
 		custom, err := token.NewCustom(json.RawMessage(tt.claims))

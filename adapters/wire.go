@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/headername"
 )
 
 // The names that a zero Wire uses.
@@ -97,15 +98,9 @@ func (m *mistakes) check(ok bool, setting, format string, args ...any) {
 	}
 }
 
-// takenHeaders have a job in HTTP, or in the adapters, that a token would break.
-var takenHeaders = []string{
-	"Accept", "Access-Control-Expose-Headers", "Cache-Control", "Connection", "Content-Encoding", "Content-Length",
-	"Content-Type", "Cookie", "Host", "Origin", "Set-Cookie", "Transfer-Encoding", "Upgrade", "Www-Authenticate",
-}
-
 func (m *mistakes) checkHeader(setting, name string) {
 	m.check(name == "" || isName(name), setting, "must be a header's name alone, such as X-Auth-Token")
-	m.check(!slices.Contains(takenHeaders, http.CanonicalHeaderKey(name)), setting, "cannot be %s, which has another job", name)
+	m.check(!headername.Taken(name), setting, "cannot be %s, which has another job", name)
 }
 
 func (m *mistakes) checkCookie(c Cookie) {

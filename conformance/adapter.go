@@ -24,10 +24,12 @@ import (
 //	/optional  behind optional authentication
 //	/guard     behind the guard for the setup's Rule, and nothing else
 //	/stream    behind the middleware that binds a response to its session
+//	/nested    behind required authentication by the setup's Outer, and then optional
+//	           authentication; a server that answers 404 here forgoes that one case
 func Adapter(t *testing.T, serve func(l net.Listener, s AdapterSetup) (stop func(), err error)) {
 	t.Helper()
 	suite.Run(t, adaptercases.Cases(suite.Patience, func(l net.Listener, s adaptercases.Setup) (func(), error) {
-		setup := AdapterSetup{Auth: s.Auth, Wire: s.Wire, Rule: s.Rule, Skip: s.Skip}
+		setup := AdapterSetup{Auth: s.Auth, Wire: s.Wire, Rule: s.Rule, Skip: s.Skip, Outer: s.Outer}
 		setup.Handle = func(c AdapterCall) error { return s.Handle(adaptercases.Call(c)) }
 		if s.OnError != nil {
 			setup.OnError = func(c AdapterCall, err error) { s.OnError(adaptercases.Call(c), err) }
@@ -49,6 +51,8 @@ type AdapterSetup struct {
 	OnError func(AdapterCall, error)
 	// Handle is every route's handler. Return its error as the framework's handlers do.
 	Handle func(AdapterCall) error
+	// Outer has another key. With Wire, it configures a second adapter for /nested.
+	Outer *auth.Authenticator
 }
 
 // An AdapterCall lets a case act as a handler in your framework. Every field is

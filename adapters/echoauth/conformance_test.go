@@ -35,6 +35,10 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	if mw, err = echoauth.New(s.Auth, cfg); err != nil {
 		return nil, err
 	}
+	outer, err := echoauth.New(s.Outer, cfg)
+	if err != nil {
+		return nil, err
+	}
 	handler := func(c *echo.Context) error { return s.Handle(call(c)) }
 	e := echo.New()
 	e.Use(middleware.Recover())
@@ -42,6 +46,7 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	e.Any("/required", handler, mw.Required)
 	e.Any("/optional", handler, mw.Optional)
 	e.Any("/guard", handler, mw.Guard(s.Rule))
+	e.Any("/nested", handler, outer.Required, mw.Optional)
 	e.Any("/stream", handler, mw.Stream)
 	return adaptertest.Serve(l, e), nil
 }

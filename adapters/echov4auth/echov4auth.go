@@ -6,13 +6,13 @@
 package echov4auth
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/adapters/internal/echocore"
 	"github.com/slideauth/slideauth/adapters/internal/httprules"
 	"github.com/slideauth/slideauth/auth"
 )
@@ -33,8 +33,7 @@ type Config struct {
 
 // A Middleware is safe for concurrent use.
 type Middleware struct {
-	rules *httprules.Rules
-	cfg   Config
+	core echocore.Core[echo.Context]
 }
 
 // New returns a Middleware that checks tokens with a.
@@ -43,20 +42,28 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 	if err != nil {
 		return nil, fmt.Errorf("echov4auth: %w", err)
 	}
-	return &Middleware{rules, cfg}, nil
+	return &Middleware{echocore.Core[echo.Context]{Rules: rules, Skip: cfg.Skip, OnError: cfg.OnError, Response: response, Wrap: wrap}}, nil
+}
+
+func response(c echo.Context) http.ResponseWriter { return c.Response() }
+
+func wrap(c echo.Context, reply *httprules.Reply) *httprules.Writer {
+	w := reply.Wrap(c.Response().Writer)
+	c.Response().Writer = w
+	return w
 }
 
 // Required goes on only for a good token, and answers 401 otherwise. It
 // answers a CORS preflight with an empty 204; see IsPreflight.
 func (m *Middleware) Required(next echo.HandlerFunc) echo.HandlerFunc {
-	return m.gate(httprules.Required(), next)
+	return m.core.Gate(httprules.Required(), next)
 }
 
 // Optional goes on with claims for a good token, and with none for a missing or
 // refused one. It still answers 403 to a cross-origin use of the cookie, and 503
 // if it cannot judge the token.
 func (m *Middleware) Optional(next echo.HandlerFunc) echo.HandlerFunc {
-	return m.gate(httprules.Optional(), next)
+	return m.core.Gate(httprules.Optional(), next)
 }
 
 // Guard returns middleware that answers 403 unless the rule allows the claims.
@@ -64,7 +71,7 @@ func (m *Middleware) Optional(next echo.HandlerFunc) echo.HandlerFunc {
 // Required does.
 func (m *Middleware) Guard(rule adapters.Rule) echo.MiddlewareFunc {
 	g := httprules.Guard(rule)
-	return func(next echo.HandlerFunc) echo.HandlerFunc { return m.gate(g, next) }
+	return func(next echo.HandlerFunc) echo.HandlerFunc { return m.core.Gate(g, next) }
 }
 
 // Stream binds a long response to its session. When that is revoked or the
@@ -73,9 +80,9 @@ func (m *Middleware) Guard(rule adapters.Rule) echo.MiddlewareFunc {
 // closed. If the request has no claims yet, Stream first does what Required does.
 //
 // Required and Optional do the same by themselves for an upgrade, and for a
-// request that accepts text/event-stream.
+// request that accepts, or is answered with, text/event-stream.
 func (m *Middleware) Stream(next echo.HandlerFunc) echo.HandlerFunc {
-	return m.gate(httprules.Stream(), next)
+	return m.core.Gate(httprules.Stream(), next)
 }
 
 // IsPreflight reports whether the request is a CORS preflight. CORS middleware
@@ -85,40 +92,9 @@ func IsPreflight(c echo.Context) bool {
 	return httprules.IsPreflight(httprules.StdRequest(c.Request()))
 }
 
-func (m *Middleware) gate(g httprules.Gate, next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		if m.cfg.Skip != nil && g.Skippable() && m.cfg.Skip(c) {
-			return next(c)
-		}
-		r, reply, err := m.rules.AdmitStd(c.Request(), g)
-		c.SetRequest(r)
-		if reply != nil {
-			// Beneath the echo.Response, the writer also sees what its Before
-			// functions and the HTTPErrorHandler do.
-			w := reply.Wrap(c.Response().Writer)
-			c.Response().Writer = w
-			defer w.Finish()
-		}
-		switch {
-		case err == nil:
-			return next(c)
-		case errors.Is(err, httprules.ErrPreflight):
-			return c.NoContent(http.StatusNoContent)
-		}
-		return m.Error(c, err)
-	}
-}
-
 // Error answers with the status and body for err, or through Config.OnError.
 // Use it for the errors of Login, Logout and the like.
-func (m *Middleware) Error(c echo.Context, err error) error {
-	answer := httprules.Challenge(c.Response(), err)
-	if m.cfg.OnError != nil {
-		return m.cfg.OnError(c, err)
-	}
-	httprules.WriteAnswer(c.Response(), answer)
-	return nil
-}
+func (m *Middleware) Error(c echo.Context, err error) error { return m.core.Error(c, err) }
 
 // Login starts a session for a user whom the handler has identified, and puts
 // its token in the response's header or cookie. Call it before writing the
@@ -127,7 +103,7 @@ func (m *Middleware) Error(c echo.Context, err error) error {
 // With cookie transport it fails with adapters.ErrCrossOrigin for a post from an
 // untrusted origin, and with token.ErrTooLarge if a browser would drop the cookie.
 func (m *Middleware) Login(c echo.Context, l auth.Login) (auth.Issued, error) {
-	return m.rules.Login(c.Request().Context(), httprules.StdRequest(c.Request()), httprules.StdHeader(c.Response()), l)
+	return m.core.Login(c, l)
 }
 
 // Logout ends the request's session and deletes the cookie. Call it behind
@@ -135,22 +111,18 @@ func (m *Middleware) Login(c echo.Context, l auth.Login) (auth.Issued, error) {
 //
 // After auth.ErrUnavailable the cookie stays, so that the user can try again.
 // After auth.ErrNoStore it is deleted, but a copy of the token would still work.
-func (m *Middleware) Logout(c echo.Context) error {
-	return m.rules.Logout(c.Request().Context(), httprules.StdHeader(c.Response()))
-}
+func (m *Middleware) Logout(c echo.Context) error { return m.core.Logout(c) }
 
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
-func (m *Middleware) LogoutEverywhere(c echo.Context) error {
-	return m.rules.LogoutEverywhere(c.Request().Context(), httprules.StdHeader(c.Response()))
-}
+func (m *Middleware) LogoutEverywhere(c echo.Context) error { return m.core.LogoutEverywhere(c) }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c echo.Context, id string) error {
-	return m.rules.RevokeSession(c.Request().Context(), httprules.StdHeader(c.Response()), id)
+	return m.core.RevokeSession(c, id)
 }
 
 // Sessions lists the live sessions of the request's subject, newest first.
 func (m *Middleware) Sessions(c echo.Context) ([]auth.Session, error) {
-	return m.rules.Sessions(c.Request().Context())
+	return m.core.Rules.Sessions(c.Request().Context())
 }

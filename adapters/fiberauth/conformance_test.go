@@ -35,6 +35,10 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	if mw, err = fiberauth.New(s.Auth, cfg); err != nil {
 		return nil, err
 	}
+	outer, err := fiberauth.New(s.Outer, cfg)
+	if err != nil {
+		return nil, err
+	}
 	handler := func(c fiber.Ctx) error { return s.Handle(call(c)) }
 	app := fiber.New(fiber.Config{ReadBufferSize: 16 << 10})
 	app.Use(recover.New())
@@ -42,6 +46,7 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	app.All("/required", mw.Required, handler)
 	app.All("/optional", mw.Optional, handler)
 	app.All("/guard", mw.Guard(s.Rule), handler)
+	app.All("/nested", outer.Required, mw.Optional, handler)
 	app.All("/stream", mw.Stream, handler)
 	return listen(app, l), nil
 }

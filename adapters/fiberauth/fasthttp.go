@@ -25,6 +25,8 @@ func requestOf(c fiber.Ctx) httprules.Request {
 
 func (r *request) Verb() string { return r.method }
 
+func (r *request) Path() string { return string(r.fast.URI().Path()) }
+
 func (r *request) Get(name string) string {
 	if !r.anyCase {
 		switch lines := r.fast.Header.PeekAll(name); len(lines) {
@@ -37,7 +39,7 @@ func (r *request) Get(name string) string {
 	return httprules.Join(name, valuesFold(&r.fast.Header, name))
 }
 
-func (r *request) ForOriginCheck() *http.Request {
+func (r *request) Std() *http.Request {
 	return &http.Request{
 		Method: r.method,
 		Host:   string(r.fast.Host()),
@@ -55,9 +57,11 @@ func (h header) Del(name string)             { deleteFold(h.ResponseHeader, name
 // Pin relies on Set replacing only the first line.
 func (h header) Pin(name, value string) { h.Add(name, value) }
 
-func (h header) SetCookie(prefix, line string) {
+func (h header) SetCookies(prefix string, lines []string) {
 	h.DelCookie(strings.TrimSuffix(prefix, "="))
-	h.Add(fiber.HeaderSetCookie, line)
+	for _, line := range lines {
+		h.Add(fiber.HeaderSetCookie, line)
+	}
 }
 
 // fields are the headers of a request or of a response.
@@ -85,30 +89,4 @@ func deleteFold(h fields, name string) {
 	for _, key := range spellings {
 		h.Del(key)
 	}
-}
-
-// finish runs when the handler returns or panics. fasthttp sends the response,
-// streams its body and runs a hijack handler only after that.
-func finish(fast *fasthttp.RequestCtx, reply *httprules.Reply) {
-	if fast.LastTimeoutErrorResponse() != nil {
-		// The handler still owns the response, which will not be sent.
-		reply.Release()
-		return
-	}
-	reply.SealEarly(header{&fast.Response.Header})
-	if !reply.Streaming() {
-		return
-	}
-	if conn := fast.Conn(); conn != nil && (fast.Hijacked() || fast.Response.IsBodyStream()) {
-		reply.OnEnd(func() { _ = conn.Close() })
-	}
-	fast.SetUserValue(releaser{reply}, releaser{reply})
-}
-
-// A releaser is a user value, which fasthttp closes once it is done with the request.
-type releaser struct{ reply *httprules.Reply }
-
-func (r releaser) Close() error {
-	r.reply.Release()
-	return nil
 }

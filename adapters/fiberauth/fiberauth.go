@@ -74,7 +74,7 @@ func (m *Middleware) Guard(rule adapters.Rule) fiber.Handler {
 // request has no claims yet, Stream first does what Required does.
 //
 // Required and Optional do the same by themselves for an upgrade, and for a
-// request that accepts text/event-stream.
+// request that accepts, or is answered with, text/event-stream.
 func (m *Middleware) Stream(c fiber.Ctx) error { return m.gate(c, httprules.Stream()) }
 
 // IsPreflight reports whether the request is a CORS preflight. CORS middleware
@@ -94,6 +94,9 @@ func (m *Middleware) gate(c fiber.Ctx, g httprules.Gate) error {
 		c.Locals(claimsctx.Key, ctx.Value(claimsctx.Key))
 	}
 	if reply != nil {
+		// A net/http handler's context is the locals too. fasthttp closes them when it
+		// is done with the request, which releases a stream.
+		c.Locals(httprules.ReplyKey{}, reply)
 		for _, name := range reply.DroppedHeaders(req) {
 			deleteFold(&c.Request().Header, name)
 		}
@@ -141,18 +144,18 @@ func (m *Middleware) Login(c fiber.Ctx, l auth.Login) (auth.Issued, error) {
 // After auth.ErrUnavailable the cookie stays, so that the user can try again.
 // After auth.ErrNoStore it is deleted, but a copy of the token would still work.
 func (m *Middleware) Logout(c fiber.Ctx) error {
-	return m.rules.Logout(c.Context(), headerOf(c))
+	return m.rules.Logout(c.Context(), requestOf(c), headerOf(c))
 }
 
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(c fiber.Ctx) error {
-	return m.rules.LogoutEverywhere(c.Context(), headerOf(c))
+	return m.rules.LogoutEverywhere(c.Context(), requestOf(c), headerOf(c))
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c fiber.Ctx, id string) error {
-	return m.rules.RevokeSession(c.Context(), headerOf(c), id)
+	return m.rules.RevokeSession(c.Context(), requestOf(c), headerOf(c), id)
 }
 
 // Sessions lists the live sessions of the request's subject, newest first.

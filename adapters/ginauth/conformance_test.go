@@ -38,6 +38,10 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	if mw, err = ginauth.New(s.Auth, cfg); err != nil {
 		return nil, err
 	}
+	outer, err := ginauth.New(s.Outer, cfg)
+	if err != nil {
+		return nil, err
+	}
 	handler := func(c *gin.Context) {
 		if err := s.Handle(call(c)); err != nil {
 			_ = c.AbortWithError(http.StatusInternalServerError, err)
@@ -49,6 +53,7 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	router.Any("/required", mw.Required, handler)
 	router.Any("/optional", mw.Optional, handler)
 	router.Any("/guard", mw.Guard(s.Rule), handler)
+	router.Any("/nested", outer.Required, mw.Optional, handler)
 	router.Any("/stream", mw.Stream, handler)
 	return adaptertest.Serve(l, router), nil
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/internal/httprules"
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/internal/claimsctx"
 )
 
 // Config describes a Middleware. The zero value is ready to use.
@@ -70,7 +69,7 @@ func (m *Middleware) Guard(rule adapters.Rule) gin.HandlerFunc {
 // Required does.
 //
 // Required and Optional do the same by themselves for an upgrade, and for a
-// request that accepts text/event-stream.
+// request that accepts, or is answered with, text/event-stream.
 func (m *Middleware) Stream(c *gin.Context) { m.gate(c, httprules.Stream()) }
 
 // IsPreflight reports whether the request is a CORS preflight. CORS middleware
@@ -79,20 +78,26 @@ func (m *Middleware) Stream(c *gin.Context) { m.gate(c, httprules.Stream()) }
 func IsPreflight(c *gin.Context) bool { return httprules.IsPreflight(httprules.StdRequest(c.Request)) }
 
 func (m *Middleware) gate(c *gin.Context, g httprules.Gate) {
+	resume(c)
 	if m.cfg.Skip != nil && g.Skippable() && m.cfg.Skip(c) {
 		c.Next()
 		return
 	}
-	r, reply, err := m.rules.AdmitStd(c.Request, g)
+	var both *frameAndWriter
+	r, reply, err := m.rules.AdmitInto(c.Request, g, func() *httprules.Frame {
+		both = new(frameAndWriter)
+		return &both.frame
+	})
 	if r != c.Request {
 		c.Request = r
-		// A gin.Context does not look in its request's context by default.
-		c.Set(claimsctx.Key, r.Context().Value(claimsctx.Key))
+		shareClaims(c)
 	}
 	if reply != nil {
-		w := &writer{ResponseWriter: c.Writer, sealing: reply.Wrap(c.Writer), request: r.Context()}
-		c.Writer = w
-		defer w.sealing.Finish()
+		both.writer.install(c, reply)
+		defer both.writer.sealing.Finish()
+		if reply.Owes() {
+			sealBeneath(c.Writer, reply)
+		}
 	}
 	switch {
 	case err == nil:
@@ -133,18 +138,18 @@ func (m *Middleware) Login(c *gin.Context, l auth.Login) (auth.Issued, error) {
 // After auth.ErrUnavailable the cookie stays, so that the user can try again.
 // After auth.ErrNoStore it is deleted, but a copy of the token would still work.
 func (m *Middleware) Logout(c *gin.Context) error {
-	return m.rules.Logout(c.Request.Context(), httprules.StdHeader(c.Writer))
+	return m.rules.Logout(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer))
 }
 
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(c *gin.Context) error {
-	return m.rules.LogoutEverywhere(c.Request.Context(), httprules.StdHeader(c.Writer))
+	return m.rules.LogoutEverywhere(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer))
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(c *gin.Context, id string) error {
-	return m.rules.RevokeSession(c.Request.Context(), httprules.StdHeader(c.Writer), id)
+	return m.rules.RevokeSession(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer), id)
 }
 
 // Sessions lists the live sessions of the request's subject, newest first.

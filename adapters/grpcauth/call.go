@@ -19,8 +19,15 @@ type call struct {
 	key                        string
 }
 
+// SetHeader serves grpc.SetHeader.
+func (c *call) SetHeader(md metadata.MD) error {
+	c.reply.YieldTo(md[c.key])
+	return c.ServerTransportStream.SetHeader(md)
+}
+
 // SendHeader serves grpc.SendHeader.
 func (c *call) SendHeader(md metadata.MD) error {
+	c.reply.YieldTo(md[c.key])
 	c.seal()
 	return c.ServerTransportStream.SendHeader(md)
 }
@@ -35,6 +42,14 @@ func (c *call) finish() {
 	c.seal()
 	c.reply.Release()
 }
+
+// An anonymousStream has a context that hides another Authenticator's claims.
+type anonymousStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s anonymousStream) Context() context.Context { return s.ctx }
 
 // A stream carries no message in either direction once its session has ended.
 type stream struct {
@@ -73,7 +88,13 @@ func (s *stream) outcome(err error) error {
 
 func (s *stream) Context() context.Context { return s.ctx }
 
+func (s *stream) SetHeader(md metadata.MD) error {
+	s.call.reply.YieldTo(md[s.call.key])
+	return s.ServerStream.SetHeader(md)
+}
+
 func (s *stream) SendHeader(md metadata.MD) error {
+	s.call.reply.YieldTo(md[s.call.key])
 	s.call.seal()
 	return s.ServerStream.SendHeader(md)
 }

@@ -13,12 +13,10 @@
 package grpcauth
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -29,6 +27,7 @@ import (
 	"github.com/slideauth/slideauth/adapters/internal/httprules"
 	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/headername"
 )
 
 // Config describes a Middleware. The zero value is ready to use.
@@ -69,12 +68,9 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 }
 
 func metadataKey(setting, header string) (string, error) {
-	key := strings.ToLower(cmp.Or(header, adapters.DefaultHeader))
-	if strings.Trim(key, "abcdefghijklmnopqrstuvwxyz0123456789-_.") != "" || strings.HasPrefix(key, "grpc-") || strings.HasSuffix(key, "-bin") {
-		return "", &auth.SettingError{
-			Setting: setting,
-			Problem: "must be a gRPC metadata key: letters, digits, -, _ and ., with no grpc- before it and no -bin after it",
-		}
+	key, err := headername.MetadataKey(header)
+	if err != nil {
+		return "", &auth.SettingError{Setting: setting, Problem: err.Error()}
 	}
 	return key, nil
 }
@@ -106,6 +102,7 @@ func (m *Middleware) Error(ctx context.Context, err error) error {
 }
 
 var statusCodes = map[int]codes.Code{
+	http.StatusBadRequest:          codes.InvalidArgument,
 	http.StatusUnauthorized:        codes.Unauthenticated,
 	http.StatusForbidden:           codes.PermissionDenied,
 	http.StatusInternalServerError: codes.Internal,
@@ -131,17 +128,17 @@ func (m *Middleware) Login(ctx context.Context, l auth.Login) (auth.Issued, erro
 var errNoHeader = errors.New("grpcauth: Login needs a handler's context, before the header is sent")
 
 // Logout ends the call's session. Call it behind Required.
-func (m *Middleware) Logout(ctx context.Context) error { return m.rules.Logout(ctx, nil) }
+func (m *Middleware) Logout(ctx context.Context) error { return m.rules.Logout(ctx, nil, nil) }
 
 // LogoutEverywhere is Logout for all the sessions of the call's subject.
 func (m *Middleware) LogoutEverywhere(ctx context.Context) error {
-	return m.rules.LogoutEverywhere(ctx, nil)
+	return m.rules.LogoutEverywhere(ctx, nil, nil)
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the call's own session it is Logout.
 func (m *Middleware) RevokeSession(ctx context.Context, id string) error {
-	return m.rules.RevokeSession(ctx, nil, id)
+	return m.rules.RevokeSession(ctx, nil, nil, id)
 }
 
 // Sessions lists the live sessions of the call's subject, newest first.

@@ -98,7 +98,7 @@ func (i Interceptor) Stream(srv any, ss grpc.ServerStream, info *grpc.StreamServ
 	case err != nil:
 		return i.m.Error(ctx, err)
 	case c == nil: // Optional, with no claims
-		return handler(srv, ss)
+		return handler(srv, anonymousStream{ss, ctx})
 	}
 	s := i.m.newStream(ctx, ss, c)
 	return s.outcome(handler(srv, s))
@@ -110,7 +110,7 @@ func (m *Middleware) admit(ctx context.Context, g httprules.Gate) (context.Conte
 	switch {
 	case admitted == nil:
 		return ctx, nil, err
-	case reply == nil:
+	case reply == nil || !reply.Owes() && !reply.Streaming():
 		return admitted, nil, err
 	}
 	c := &call{ServerTransportStream: grpc.ServerTransportStreamFromContext(ctx), reply: reply, key: m.responseKey}
@@ -126,8 +126,9 @@ type request struct {
 	key string
 }
 
-func (r request) Verb() string                  { return http.MethodPost }
-func (r request) ForOriginCheck() *http.Request { return nil }
+func (r request) Verb() string       { return http.MethodPost }
+func (r request) Path() string       { return "" }
+func (r request) Std() *http.Request { return nil }
 
 func (r request) Get(name string) string {
 	if !strings.EqualFold(name, r.key) {

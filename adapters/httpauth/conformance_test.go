@@ -33,6 +33,10 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	if mw, err = httpauth.New(s.Auth, cfg); err != nil {
 		return nil, err
 	}
+	outer, err := httpauth.New(s.Outer, cfg)
+	if err != nil {
+		return nil, err
+	}
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := s.Handle(call(w, r)); err != nil {
 			http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -43,6 +47,7 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	mux.Handle("/required", mw.Required(handler))
 	mux.Handle("/optional", mw.Optional(handler))
 	mux.Handle("/guard", mw.Guard(s.Rule)(handler))
+	mux.Handle("/nested", outer.Required(mw.Optional(handler)))
 	mux.Handle("/stream", mw.Stream(handler))
 	return adaptertest.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer func() {

@@ -40,8 +40,15 @@ func FuzzAuthorization(f *testing.F) {
 		if m := bearer.FindStringSubmatch(header); m != nil {
 			presented = m[1] + m[2]
 		}
-		if m := cookie.FindStringSubmatch(cookies); presented == "" && m != nil {
-			presented = m[1]
+		if all := cookie.FindAllStringSubmatch(cookies, -1); presented == "" {
+			if len(all) > 8 {
+				return // not all of so many are judged
+			}
+			for _, m := range all {
+				if presented != "@" {
+					presented = m[1]
+				}
+			}
 		}
 		fill := func(s string) string { return strings.ReplaceAll(s, "@", good) }
 		status, body := http.StatusUnauthorized, `{"code":"invalid_token",`

@@ -5,8 +5,7 @@
 // the token is due, one response carries its successor; the handler does
 // nothing for that.
 //
-// A WebSocket, and a request that accepts text/event-stream, end with their
-// session; see Middleware.Stream.
+// A WebSocket and an event stream end with their session; see Middleware.Stream.
 package httpauth
 
 import (
@@ -76,7 +75,7 @@ func (m *Middleware) Guard(rule adapters.Rule) func(http.Handler) http.Handler {
 // closed. If the request has no claims yet, Stream first does what Required does.
 //
 // Required and Optional do the same by themselves for an upgrade, and for a
-// request that accepts text/event-stream.
+// request that accepts, or is answered with, text/event-stream.
 func (m *Middleware) Stream(next http.Handler) http.Handler {
 	return m.gate(httprules.Stream(), next)
 }
@@ -136,18 +135,18 @@ func (m *Middleware) Login(w http.ResponseWriter, r *http.Request, l auth.Login)
 // After auth.ErrUnavailable the cookie stays, so that the user can try again.
 // After auth.ErrNoStore it is deleted, but a copy of the token would still work.
 func (m *Middleware) Logout(w http.ResponseWriter, r *http.Request) error {
-	return m.rules.Logout(r.Context(), httprules.StdHeader(w))
+	return m.rules.Logout(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w))
 }
 
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(w http.ResponseWriter, r *http.Request) error {
-	return m.rules.LogoutEverywhere(r.Context(), httprules.StdHeader(w))
+	return m.rules.LogoutEverywhere(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w))
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the request's own session it is Logout.
 func (m *Middleware) RevokeSession(w http.ResponseWriter, r *http.Request, id string) error {
-	return m.rules.RevokeSession(r.Context(), httprules.StdHeader(w), id)
+	return m.rules.RevokeSession(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w), id)
 }
 
 // Sessions lists the live sessions of the request's subject, newest first.

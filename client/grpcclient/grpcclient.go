@@ -4,13 +4,10 @@
 package grpcclient
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 	"sync"
 
 	"google.golang.org/grpc"
@@ -19,6 +16,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/slideauth/slideauth/client"
+	"github.com/slideauth/slideauth/internal/headername"
 )
 
 // Config describes Interceptors. Target and Holder are required.
@@ -41,8 +39,6 @@ type Interceptors struct {
 	requestKey, responseKey string
 }
 
-var textKey = regexp.MustCompile(`^[0-9a-z_.-]+$`)
-
 // New returns Interceptors for cfg.
 func New(cfg Config) (*Interceptors, error) {
 	if cfg.Target == "" {
@@ -51,20 +47,15 @@ func New(cfg Config) (*Interceptors, error) {
 	if cfg.Holder == nil {
 		return nil, errors.New("grpcclient: Holder is required; client.NewHolder makes one")
 	}
-	requestKey, requestErr := metadataKey("RequestHeader", cfg.RequestHeader)
-	responseKey, responseErr := metadataKey("ResponseHeader", cfg.ResponseHeader)
-	if err := errors.Join(requestErr, responseErr); err != nil {
-		return nil, err
+	requestKey, err := headername.MetadataKey(cfg.RequestHeader)
+	if err != nil {
+		return nil, fmt.Errorf("grpcclient: RequestHeader %w", err)
+	}
+	responseKey, err := headername.MetadataKey(cfg.ResponseHeader)
+	if err != nil {
+		return nil, fmt.Errorf("grpcclient: ResponseHeader %w", err)
 	}
 	return &Interceptors{cfg.Target, cfg.Holder, requestKey, responseKey}, nil
-}
-
-func metadataKey(field, name string) (string, error) {
-	key := strings.ToLower(cmp.Or(name, "authorization"))
-	if !textKey.MatchString(key) || strings.HasPrefix(key, "grpc-") {
-		return "", fmt.Errorf("grpcclient: %s must be a metadata key such as x-auth-token, and not start with grpc-", field)
-	}
-	return key, nil
 }
 
 // Unary is a grpc.UnaryClientInterceptor. It adopts a token from a failed call too.

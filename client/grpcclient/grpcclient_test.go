@@ -164,4 +164,9 @@ func TestBadConfig(t *testing.T) {
 			t.Errorf("got %v, want an error that names %s", err, field)
 		}
 	}
+	for _, key := range []string{"token-bin", "Content-Type", "user-agent"} { // which the service refuses too
+		if _, err := grpcclient.New(grpcclient.Config{Target: "t", Holder: h, RequestHeader: key}); err == nil {
+			t.Errorf("the key %s was accepted", key)
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,14 +14,16 @@ import (
 // maxCookieBytes is the most that every browser keeps, name and attributes included.
 const maxCookieBytes = 4096
 
+// maxCookies is how many of one name are judged. Each can cost a signature check.
+const maxCookies = 8
+
 type cookie struct {
 	template http.Cookie
 	prefix   string // "name="
 	room     int    // the longest token that fits
-	origins  *http.CrossOriginProtection
 }
 
-func newCookie(w adapters.Wire) (*cookie, error) {
+func newCookie(w adapters.Wire) *cookie {
 	c := &cookie{
 		template: http.Cookie{
 			Name:     cmp.Or(w.Cookie.Name, adapters.DefaultCookieName),
@@ -30,7 +33,6 @@ func newCookie(w adapters.Wire) (*cookie, error) {
 			Secure:   !w.Cookie.InsecureAllowHTTP,
 			SameSite: http.SameSiteLaxMode,
 		},
-		origins: http.NewCrossOriginProtection(),
 	}
 	switch w.Cookie.SameSite {
 	case adapters.SameSiteStrict:
@@ -39,47 +41,48 @@ func newCookie(w adapters.Wire) (*cookie, error) {
 		c.template.SameSite = http.SameSiteNoneMode
 	}
 	c.prefix = c.template.Name + "="
-	c.room = maxCookieBytes - len(c.with("", math.MaxInt32).value)
-	for _, origin := range w.TrustedOrigins {
-		if err := c.origins.AddTrustedOrigin(origin); err != nil {
-			return nil, err
-		}
-	}
-	return c, nil
+	c.room = maxCookieBytes - len(c.line("", math.MaxInt32))
+	return c
 }
 
-// read returns the first value of the cookie. Request.Cookie would allocate.
-func (c *cookie) read(req Request) string {
-	for rest := req.Get("Cookie"); rest != ""; {
+// next returns the cookie's first value in a Cookie header, and what follows it.
+// Request.Cookie would allocate.
+func (c *cookie) next(header string) (value, rest string) {
+	for rest = header; rest != ""; {
 		var pair string
 		pair, rest, _ = strings.Cut(rest, ";")
 		if value, ok := strings.CutPrefix(trimBlanks(pair), c.prefix); ok && value != "" {
-			return value
+			return value, rest
 		}
 	}
-	return ""
+	return "", ""
 }
 
-func (c *cookie) crossOrigin(req Request, upgrade bool) bool {
-	if !upgrade && req.Verb() == http.MethodGet {
-		return false
+// values returns the cookie's different values. Of too many it keeps both ends,
+// where a browser lists the most specific and the newest.
+func (c *cookie) values(req Request) (values []string) {
+	for value, rest := c.next(req.Get("Cookie")); value != ""; value, rest = c.next(rest) {
+		if slices.Contains(values, value) {
+			continue
+		}
+		if len(values) == maxCookies {
+			values = slices.Delete(values, maxCookies/2, maxCookies/2+1)
+		}
+		values = append(values, value)
 	}
-	r := req.ForOriginCheck()
-	if upgrade {
-		// The check takes a GET for harmless, which a WebSocket is not.
-		r = &http.Request{Method: http.MethodPost, Host: r.Host, Header: r.Header}
-	}
-	return c.origins.Check(r) != nil
+	return values
 }
 
 func (c *cookie) holding(token string, life time.Duration) *delivery {
-	return c.with(token, int(min(max(math.Ceil(life.Seconds()), 1), math.MaxInt32)))
+	return &delivery{cookie: c, lines: []string{c.line(token, int(min(max(math.Ceil(life.Seconds()), 1), math.MaxInt32)))}}
 }
 
-func (c *cookie) deletion() *delivery { return c.with("", -1) }
+func (c *cookie) deletion(twins []string) *delivery {
+	return &delivery{cookie: c, lines: append([]string{c.line("", -1)}, twins...)}
+}
 
-func (c *cookie) with(value string, maxAge int) *delivery {
+func (c *cookie) line(value string, maxAge int) string {
 	out := c.template
 	out.Value, out.MaxAge = value, maxAge
-	return &delivery{cookiePrefix: c.prefix, value: out.String()}
+	return out.String()
 }

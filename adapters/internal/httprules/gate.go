@@ -6,7 +6,6 @@ import (
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/internal/claimsctx"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -51,23 +50,23 @@ func (g Gate) Binding() Gate {
 func (g Gate) Skippable() bool { return !g.inner }
 
 // Admit judges a request. It returns the handler's context, or nil if ctx will
-// do. The Reply is nil unless the response needs attention. Both can come with
-// an error, since a 403 still delivers a new token.
+// do, and a Reply unless this gate has nothing to do with the response. Both can
+// come with an error, since a 403 still delivers a new token.
 func (r *Rules) Admit(ctx context.Context, req Request, g Gate) (context.Context, *Reply, error) {
-	return r.admit(ctx, req, g, func() *admitted { return new(admitted) })
+	return r.admit(ctx, req, g, func() *Reply { return new(Reply) })
 }
 
 // admit calls alloc only for a good token, so that a refusal allocates nothing.
-func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *admitted) (context.Context, *Reply, error) {
+func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Reply) (context.Context, *Reply, error) {
 	if g.inner {
 		if c := r.claims(ctx); c != nil {
-			return r.readmit(ctx, c, g)
+			return r.readmit(ctx, c, g, alloc)
 		}
 	}
 	upgrade := isUpgrade(req)
-	raw, via, err := r.find(req, upgrade)
+	raw, via, err := r.find(ctx, req, upgrade)
 	if err != nil {
-		return nil, nil, g.excuse(err)
+		return r.refuse(ctx, g, err)
 	}
 	// A browser shows a script nothing of an upgrade's response.
 	opts := auth.Options{NoRefresh: upgrade}
@@ -76,90 +75,67 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *ad
 	}
 	res, err := r.auth.AuthenticateWith(ctx, raw, opts)
 	if err != nil {
-		return nil, nil, g.excuse(err)
+		return r.refuse(ctx, g, err)
 	}
 
-	in := alloc()
-	in.Context, in.by, in.claims = ctx, r.auth, res.Claims
-	ctx = in
-	var reply *Reply
+	reply := r.start(ctx, alloc(), &res.Claims)
 	if res.Refreshed != nil {
-		ctx, reply = newReply(ctx)
-		reply.delivery.Store(r.deliver(*res.Refreshed, via))
+		d := r.deliver(*res.Refreshed, via)
+		d.replaces = raw
+		reply.delivery.Store(d)
 	}
-	if g.rule != nil && !g.rule(in.claims) {
-		return ctx, reply, adapters.ErrForbidden
+	if g.rule != nil && !g.rule(reply.claims) {
+		return (*admitted)(reply), reply, adapters.ErrForbidden
 	}
 	if g.stream || upgrade || wantsEvents(req) {
-		if reply == nil {
-			ctx, reply = newReply(ctx)
-		}
-		ctx, reply.stream = bind(ctx, r.auth, in.claims)
+		reply.bind()
 	}
-	return ctx, reply, nil
+	return (*admitted)(reply), reply, nil
 }
 
 // readmit is admit behind a gate that found claims.
-func (r *Rules) readmit(ctx context.Context, c *token.Claims, g Gate) (context.Context, *Reply, error) {
+func (r *Rules) readmit(ctx context.Context, c *token.Claims, g Gate, alloc func() *Reply) (context.Context, *Reply, error) {
 	if g.rule != nil && !g.rule(*c) {
 		return nil, nil, adapters.ErrForbidden
 	}
 	if !g.stream {
 		return nil, nil, nil
 	}
-	ctx, reply := newReply(ctx)
-	ctx, reply.stream = bind(ctx, r.auth, *c)
-	return ctx, reply, nil
+	reply := r.start(ctx, alloc(), c)
+	reply.bind()
+	return (*admitted)(reply), reply, nil
+}
+
+func (r *Rules) start(ctx context.Context, reply *Reply, c *token.Claims) *Reply {
+	reply.parent, reply.outer, reply.by, reply.claims = ctx, ReplyOf(ctx), r.auth, *c
+	return reply
 }
 
 // find returns the request's token, and the cookie that it came in, if it did.
-func (r *Rules) find(req Request, upgrade bool) (raw string, via *cookie, err error) {
+func (r *Rules) find(ctx context.Context, req Request, upgrade bool) (raw string, via *cookie, err error) {
 	if IsPreflight(req) {
 		return "", nil, ErrPreflight
 	}
 	if raw = Bearer(req.Get(r.requestHeader)); raw != "" || r.cookie == nil {
 		return raw, nil, nil
 	}
-	if raw = r.cookie.read(req); raw != "" && r.cookie.crossOrigin(req, upgrade) {
-		return "", nil, adapters.ErrCrossOrigin
+	raw, rest := r.cookie.next(req.Get("Cookie"))
+	if raw == "" {
+		return "", r.cookie, nil
+	}
+	if err := r.origins.check(ctx, req, upgrade); err != nil {
+		return "", nil, err
+	}
+	if twin, _ := r.cookie.next(rest); twin != "" {
+		raw = choose(r.candidates(ctx, req))
 	}
 	return raw, r.cookie, nil
 }
 
-// excuse returns nil for an error that the gate lets through.
-func (g Gate) excuse(err error) error {
+// refuse is admit's answer to err, which an optional gate may let through.
+func (r *Rules) refuse(ctx context.Context, g Gate, err error) (context.Context, *Reply, error) {
 	if g.optional && (auth.IsRefusal(err) || errors.Is(err, ErrPreflight)) {
-		return nil
+		return r.anonymous(ctx), nil, nil
 	}
-	return err
-}
-
-// admitted is auth.NewContext that also says who verified the claims.
-type admitted struct {
-	context.Context
-	by     *auth.Authenticator
-	claims token.Claims
-}
-
-type admittedKey struct{}
-
-func (a *admitted) Value(key any) any {
-	switch key {
-	case claimsctx.Key:
-		return &a.claims
-	case admittedKey{}:
-		return a
-	}
-	return a.Context.Value(key)
-}
-
-// claims returns the request's claims, or nil. Those that another Authenticator
-// verified do not count: a customer's "admin" role must not open the staff's
-// routes. Those from auth.NewContext do, since the application put them there.
-func (r *Rules) claims(ctx context.Context) *token.Claims {
-	c, _ := ctx.Value(claimsctx.Key).(*token.Claims)
-	if in, ok := ctx.Value(admittedKey{}).(*admitted); ok && c == &in.claims && in.by != r.auth {
-		return nil
-	}
-	return c
+	return nil, nil, err
 }

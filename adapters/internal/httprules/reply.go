@@ -4,55 +4,45 @@ import (
 	"context"
 	"net/http"
 	"slices"
-	"strings"
+	"sync"
 	"sync/atomic"
+
+	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/token"
 )
 
-// A Header is a view of a framework's response headers.
-type Header interface {
-	// Values returns every line of a header, in any letter case.
-	Values(name string) []string
-	Set(name, value string)
-	// Del removes every line of a header, in any letter case.
-	Del(name string)
-	// SetCookie adds a Set-Cookie line in place of any that start with prefix.
-	SetCookie(prefix, line string)
-	// Pin adds a line that a later Set of the same header leaves alone.
-	Pin(name, value string)
-}
-
-// A Reply is what a response is owed: a token, an end when its session ends, or both.
+// A Reply is what an admitted request's response is owed: a token if it won the
+// refresh, and an end with its session if it is a stream. It holds all that a
+// usual request needs, so that one allocation serves.
+//
+// A timeout middleware runs the handler on another goroutine, hence the atomics.
 type Reply struct {
-	// delivery is atomic because a timeout middleware runs the handler on another goroutine.
+	parent context.Context
+	outer  *Reply // of a middleware further out
+	by     *auth.Authenticator
+	claims token.Claims
+	writer Writer
+
 	delivery atomic.Pointer[delivery]
-	stream   *stream
-	outer    *Reply // of a middleware further out
-}
+	derived  atomic.Pointer[cancellable]
+	stream   atomic.Pointer[stream]
 
-type replyKey struct{}
-
-func newReply(ctx context.Context) (context.Context, *Reply) {
-	reply := &Reply{outer: replyFrom(ctx)}
-	return context.WithValue(ctx, replyKey{}, reply), reply
-}
-
-func replyFrom(ctx context.Context) *Reply {
-	reply, _ := ctx.Value(replyKey{}).(*Reply)
-	return reply
+	mu      sync.Mutex
+	unbound bool // for good: the request is over, or has left its session
 }
 
 // Seal puts the token, if there is one, in headers that are about to be sent.
 // It is safe to repeat.
 func (r *Reply) Seal(h Header) {
 	if d := r.delivery.Load(); d != nil {
-		d.apply(h)
+		d.offer(h)
 	}
 }
 
 // SealEarly is Seal for headers that other code may still change.
 func (r *Reply) SealEarly(h Header) {
 	if d := r.delivery.Load(); d != nil {
-		d.apply(h)
+		d.offer(h)
 		d.pin(h)
 	}
 }
@@ -64,9 +54,16 @@ func (r *Reply) Owes() bool { return r.delivery.Load() != nil }
 // cookies. It returns "" if there is none.
 func (r *Reply) TakeToken() string {
 	if d := r.delivery.Swap(nil); d != nil {
-		return d.value
+		return d.lines[0]
 	}
 	return ""
+}
+
+// YieldTo drops the token in favour of one that the handler sends by such a protocol.
+func (r *Reply) YieldTo(values []string) {
+	if d := r.delivery.Load(); d != nil && slices.ContainsFunc(values, d.settledBy) {
+		r.delivery.Store(nil)
+	}
 }
 
 // DroppedHeaders returns the request headers that the handler must not see. A
@@ -84,9 +81,7 @@ func (r *Reply) DroppedHeaders(req Request) []string {
 func (r *Reply) forgetSession() {
 	for ; r != nil; r = r.outer {
 		r.delivery.Store(nil)
-		if r.stream != nil {
-			r.stream.unbind()
-		}
+		r.unbind()
 	}
 }
 
@@ -97,56 +92,4 @@ func (r *Reply) send(h Header, d *delivery) {
 	if r != nil {
 		r.delivery.Store(d)
 	}
-}
-
-// A delivery is a token in a header, or a Set-Cookie line.
-type delivery struct {
-	header       string
-	cookiePrefix string
-	value        string
-}
-
-// cacheOverrides are the headers that some CDN or proxy obeys before Cache-Control.
-var cacheOverrides = []string{
-	"Akamai-Cache-Control", "Cdn-Cache-Control", "Cloudflare-Cdn-Cache-Control", "Edge-Control", "Expires",
-	"Netlify-Cdn-Cache-Control", "Surrogate-Control", "Vercel-Cdn-Cache-Control", "X-Accel-Expires",
-}
-
-func (d *delivery) apply(h Header) {
-	// Deleting first drops every line in a framework whose Set replaces only one.
-	h.Del("Cache-Control")
-	h.Set("Cache-Control", "no-store")
-	for _, name := range cacheOverrides {
-		h.Del(name)
-	}
-	if d.header == "" {
-		h.SetCookie(d.cookiePrefix, d.value)
-		return
-	}
-	h.Set(d.header, d.value)
-	expose(h, d.header)
-}
-
-// pin repeats what a later Set must not undo. A cache obeys no-store whatever
-// stands beside it, and a browser reads every line of exposed names.
-func (d *delivery) pin(h Header) {
-	h.Pin("Cache-Control", "no-store")
-	if d.header != "" {
-		h.Pin(exposeHeaders, d.header)
-	}
-}
-
-const exposeHeaders = "Access-Control-Expose-Headers"
-
-// expose lists name even beside "*", which requests with credentials take literally.
-func expose(h Header, name string) {
-	// The lines may be a CORS middleware's own slice, shared between requests.
-	var names []string
-	for listed := range strings.SplitSeq(strings.Join(h.Values(exposeHeaders), ","), ",") {
-		if listed = trimBlanks(listed); listed != "" && !strings.EqualFold(listed, name) {
-			names = append(names, listed)
-		}
-	}
-	h.Del(exposeHeaders)
-	h.Set(exposeHeaders, strings.Join(append(names, name), ", "))
 }

@@ -8,11 +8,12 @@ import (
 // A Request is a view of a framework's request. Its strings are not kept.
 type Request interface {
 	Verb() string
+	Path() string
 	// Get returns a header by its canonical name, with repeated lines as Join gives them.
 	Get(name string) string
-	// ForOriginCheck returns at least the method, the host, and the Origin and
-	// Sec-Fetch-Site headers.
-	ForOriginCheck() *http.Request
+	// Std returns at least the method, the host, and the Origin and
+	// Sec-Fetch-Site headers. Only cookie transport calls it.
+	Std() *http.Request
 }
 
 // Join makes one value of a header's lines, so that a second line can hide
@@ -76,6 +77,6 @@ func isUpgrade(req Request) bool {
 	return false
 }
 
-func wantsEvents(req Request) bool {
-	return strings.Contains(req.Get("Accept"), "text/event-stream")
-}
+const eventStream = "text/event-stream"
+
+func wantsEvents(req Request) bool { return strings.Contains(req.Get("Accept"), eventStream) }

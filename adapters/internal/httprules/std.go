@@ -10,30 +10,34 @@ import (
 	"github.com/slideauth/slideauth/adapters/internal/problem"
 )
 
+// A Frame holds a Reply and the copy of the request that carries it, which so
+// share one allocation.
+type Frame struct {
+	reply Reply
+	req   http.Request
+}
+
 // AdmitStd is Admit for a net/http request. It returns the handler's request.
 func (r *Rules) AdmitStd(req *http.Request, g Gate) (*http.Request, *Reply, error) {
-	// The context and the copy of the request that carries it share one allocation.
-	type pair struct {
-		ctx admitted
-		req http.Request
-	}
-	var p *pair
-	ctx, reply, err := r.admit(req.Context(), stdRequest{req}, g, func() *admitted {
-		p = new(pair)
-		return &p.ctx
+	return r.AdmitInto(req, g, func() *Frame { return new(Frame) })
+}
+
+// AdmitInto is AdmitStd for an adapter that keeps the Frame in a struct of its own.
+// It calls alloc if, and only if, it returns a Reply.
+func (r *Rules) AdmitInto(req *http.Request, g Gate, alloc func() *Frame) (*http.Request, *Reply, error) {
+	var f *Frame
+	ctx, reply, err := r.admit(req.Context(), stdRequest{req}, g, func() *Reply {
+		f = alloc()
+		return &f.reply
 	})
 	switch {
 	case ctx == nil:
 		return req, nil, err
-	case p == nil:
-		req = req.WithContext(ctx)
-	default:
-		p.req = *req.WithContext(ctx)
-		req = &p.req
+	case reply == nil:
+		return req.WithContext(ctx), nil, err
 	}
-	if reply == nil {
-		return req, nil, err
-	}
+	f.req = *req.WithContext(ctx)
+	req = &f.req
 	for _, name := range reply.DroppedHeaders(stdRequest{req}) {
 		req.Header = req.Header.Clone()
 		delete(req.Header, name)
@@ -67,18 +71,19 @@ func StdRequest(r *http.Request) Request { return stdRequest{r} }
 
 type stdRequest struct{ r *http.Request }
 
-func (s stdRequest) Verb() string                  { return s.r.Method }
-func (s stdRequest) Get(name string) string        { return Join(name, s.r.Header[name]) }
-func (s stdRequest) ForOriginCheck() *http.Request { return s.r }
+func (s stdRequest) Verb() string           { return s.r.Method }
+func (s stdRequest) Path() string           { return s.r.URL.Path }
+func (s stdRequest) Get(name string) string { return Join(name, s.r.Header[name]) }
+func (s stdRequest) Std() *http.Request     { return s.r }
 
 // StdHeader views the headers of a net/http response.
 func StdHeader(w http.ResponseWriter) Header { return stdHeader{w.Header()} }
 
 type stdHeader struct{ http.Header }
 
-func (h stdHeader) SetCookie(prefix, line string) {
+func (h stdHeader) SetCookies(prefix string, lines []string) {
 	others := slices.DeleteFunc(slices.Clone(h.Header["Set-Cookie"]), func(l string) bool { return strings.HasPrefix(l, prefix) })
-	h.Header["Set-Cookie"] = append(others, line)
+	h.Header["Set-Cookie"] = append(others, lines...)
 }
 
 func (h stdHeader) Values(name string) (lines []string) {
@@ -95,6 +100,7 @@ func (h stdHeader) Del(name string) {
 }
 
 // Pin uses a spelling that net/http sends and that http.Header's methods do not reach.
+// HTTP/1 and HTTP/2 both send it as one more line, which a proxy passes on.
 func (h stdHeader) Pin(name, value string) { h.Header[strings.ToLower(name)] = []string{value} }
 
 var (

@@ -3,37 +3,59 @@ package httprules
 import (
 	"context"
 	"net"
-
-	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/token"
+	"strings"
 )
 
 // A stream ties a request to its session.
 type stream struct {
-	auth   *auth.Authenticator
-	claims token.Claims
-
-	ended    context.Context // done only if the session ended while bound
-	unbind   func()
-	finished context.CancelCauseFunc
-	waits    []func() // one for each OnEnd
+	ended  context.Context // done only if the session ended while bound
+	unbind func()
+	waits  []func() // one for each OnEnd
 }
 
-// bind returns a context that also ends with the session, and gives the cause.
-func bind(ctx context.Context, a *auth.Authenticator, c token.Claims) (context.Context, *stream) {
+// bind makes the handler's context end with the session, and give the cause.
+func (r *Reply) bind() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.unbound || r.Streaming() {
+		return
+	}
 	ended, end := context.WithCancelCause(context.Background())
-	ctx, cancel := context.WithCancelCause(ctx)
-	unbind := onEnd(a, c, func(cause error) {
+	cancel := r.cancellable().cancel
+	r.stream.Store(&stream{ended: ended, unbind: r.onSessionEnd(func(cause error) {
 		end(cause)
 		cancel(cause)
-	})
-	return ctx, &stream{auth: a, claims: c, ended: ended, unbind: unbind, finished: cancel}
+	})})
 }
 
-// onEnd calls f when the session ends, unless stop is called first. It takes no
-// context: a hijacked connection outlives its request's.
-func onEnd(a *auth.Authenticator, c token.Claims, f func(cause error)) (stop func()) {
-	session, cancel := a.SessionContext(context.Background(), c)
+func (r *Reply) unbind() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unbound = true
+	if s := r.stream.Load(); s != nil {
+		s.unbind()
+	}
+}
+
+// BindEvents binds the request to its session if the response's type is that of
+// an event stream, whatever the request accepted, and reports whether it is.
+func (r *Reply) BindEvents(contentType string) bool {
+	mediaType, _, _ := strings.Cut(contentType, ";")
+	if !strings.EqualFold(trimBlanks(mediaType), eventStream) {
+		return false
+	}
+	r.bind()
+	return true
+}
+
+// onSessionEnd calls f when the session ends, or at once if it has, unless stop is
+// called first. It takes no context: a hijacked connection outlives its request's.
+func (r *Reply) onSessionEnd(f func(cause error)) (stop func()) {
+	session, cancel := r.by.SessionContext(context.Background(), r.claims)
+	if cause := context.Cause(session); cause != nil {
+		f(cause)
+		return cancel
+	}
 	detach := context.AfterFunc(session, func() { f(context.Cause(session)) })
 	return func() {
 		detach()
@@ -42,25 +64,27 @@ func onEnd(a *auth.Authenticator, c token.Claims, f func(cause error)) (stop fun
 }
 
 // Streaming reports whether the request is bound to its session.
-func (r *Reply) Streaming() bool { return r.stream != nil }
+func (r *Reply) Streaming() bool { return r.stream.Load() != nil }
 
 // Ended returns why the session of a bound request ended, or nil.
 func (r *Reply) Ended() error {
-	if r.stream == nil {
-		return nil
+	if s := r.stream.Load(); s != nil {
+		return context.Cause(s.ended)
 	}
-	return context.Cause(r.stream.ended)
+	return nil
 }
 
 // OnEnd calls f, on a goroutine of its own, if the session of a bound request
 // ends before Release. Release waits for it, so f may use what the request owns.
 func (r *Reply) OnEnd(f func()) {
-	done := make(chan struct{})
-	stop := context.AfterFunc(r.stream.ended, func() {
+	s, done := r.stream.Load(), make(chan struct{})
+	stop := context.AfterFunc(s.ended, func() {
 		defer close(done)
 		f()
 	})
-	r.stream.waits = append(r.stream.waits, func() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s.waits = append(s.waits, func() {
 		if !stop() {
 			<-done
 		}
@@ -69,25 +93,37 @@ func (r *Reply) OnEnd(f func()) {
 
 // Release frees what binds the request. Call it when the response is complete.
 func (r *Reply) Release() {
-	s := r.stream
+	r.unbind()
+	s := r.stream.Load()
 	if s == nil {
 		return
 	}
-	s.unbind()
-	for _, wait := range s.waits {
+	r.mu.Lock()
+	waits := s.waits
+	s.waits = nil
+	r.mu.Unlock()
+	for _, wait := range waits {
 		wait()
 	}
-	s.waits = nil
-	s.finished(context.Cause(s.ended))
+	r.cancellable().cancel(context.Cause(s.ended))
+}
+
+// Close releases this Reply and those further out. It is for a server that sends
+// the response after every middleware has returned.
+func (r *Reply) Close() error {
+	for ; r != nil; r = r.outer {
+		r.Release()
+	}
+	return nil
 }
 
 // Watch returns a hijacked connection that closes when the session ends, even
 // after its handler has returned.
 func (r *Reply) Watch(conn net.Conn) net.Conn {
-	if r.stream == nil {
+	if !r.Streaming() {
 		return conn
 	}
-	return &watchedConn{conn, onEnd(r.stream.auth, r.stream.claims, func(error) { _ = conn.Close() })}
+	return &watchedConn{conn, r.onSessionEnd(func(error) { _ = conn.Close() })}
 }
 
 type watchedConn struct {

@@ -2,39 +2,77 @@ package httprules
 
 import (
 	"bufio"
+	"context"
+	"io"
 	"net"
 	"net/http"
+	"sync/atomic"
 )
 
 // A Writer seals a Reply just before the headers are sent, and cuts a stream
-// whose session has ended.
+// whose session has ended. Every admitted request gets one, so it has each
+// optional method of net/http's own.
 type Writer struct {
 	http.ResponseWriter
-	reply   *Reply
-	sent    bool
-	flushed bool
+	reply *Reply
+	gone  chan bool
+	// headerUsed spares a handler that sets no header the copy that net/http makes
+	// once anybody has asked for them.
+	headerUsed atomic.Bool
+	sent       bool
+	streams    bool // the response has flushed, or is an event stream
 }
 
-// Wrap returns the writer for the handler. Call its Finish when the handler returns or panics.
-func (r *Reply) Wrap(w http.ResponseWriter) *Writer { return &Writer{ResponseWriter: w, reply: r} }
+// Wrap returns a writer for the handler. Call its Finish when the handler returns or panics.
+func (r *Reply) Wrap(w http.ResponseWriter) *Writer {
+	wrapped := &r.writer
+	if wrapped.reply != nil {
+		wrapped = new(Writer)
+	}
+	wrapped.ResponseWriter, wrapped.reply = w, r
+	return wrapped
+}
 
 // Finish seals the response once more: it may be yet to be written, or held in
 // a buffer further out.
 func (w *Writer) Finish() {
-	if h := StdHeader(w.ResponseWriter); w.sent {
-		w.reply.Seal(h)
-	} else {
-		w.reply.SealEarly(h)
+	switch {
+	case !w.reply.Owes():
+	case w.sent:
+		w.reply.Seal(StdHeader(w.ResponseWriter))
+	default:
+		w.reply.SealEarly(StdHeader(w.ResponseWriter))
 	}
 	w.reply.Release()
 }
 
 // Commit is for just before anything that sends the headers.
 func (w *Writer) Commit() {
-	if !w.sent {
-		w.sent = true
+	if w.sent {
+		return
+	}
+	w.sent = true
+	if w.reply.Owes() {
 		w.reply.Seal(StdHeader(w.ResponseWriter))
 	}
+	if w.headerUsed.Load() && w.bindEvents() {
+		w.streams = true
+	}
+}
+
+func (w *Writer) bindEvents() bool {
+	h := w.ResponseWriter.Header()
+	lines := h["Content-Type"]
+	if len(lines) == 0 {
+		lines = h["content-type"]
+	}
+	return len(lines) > 0 && w.reply.BindEvents(lines[0])
+}
+
+// Header implements http.ResponseWriter.
+func (w *Writer) Header() http.Header {
+	w.headerUsed.Store(true)
+	return w.ResponseWriter.Header()
 }
 
 // WriteHeader keeps the token out of interim responses, which clients discard.
@@ -45,20 +83,47 @@ func (w *Writer) WriteHeader(status int) {
 	w.ResponseWriter.WriteHeader(status)
 }
 
-// Write fails once the session has ended, if the response has proved to be a
-// stream by flushing. Any other response is left whole.
+// ready fails once the session has ended, if the response has proved to be a
+// stream. Any other response is left whole.
+func (w *Writer) ready() error {
+	if w.Commit(); w.streams {
+		return w.reply.Ended()
+	}
+	return nil
+}
+
+// Write implements http.ResponseWriter.
 func (w *Writer) Write(p []byte) (int, error) {
-	if err := w.reply.Ended(); err != nil && w.flushed {
+	if err := w.ready(); err != nil {
 		return 0, err
 	}
-	w.Commit()
 	return w.ResponseWriter.Write(p)
+}
+
+// WriteString implements io.StringWriter.
+func (w *Writer) WriteString(s string) (int, error) {
+	if err := w.ready(); err != nil {
+		return 0, err
+	}
+	return io.WriteString(w.ResponseWriter, s)
+}
+
+// ReadFrom keeps sendfile for a response that is owed nothing.
+func (w *Writer) ReadFrom(src io.Reader) (int64, error) {
+	if to, ok := w.ResponseWriter.(io.ReaderFrom); ok && !w.reply.Owes() {
+		if w.Commit(); !w.reply.Streaming() {
+			return to.ReadFrom(src)
+		}
+	}
+	return io.Copy(struct{ io.Writer }{w}, src)
 }
 
 // FlushError serves http.ResponseController.
 func (w *Writer) FlushError() error {
-	w.Commit()
-	w.flushed = true
+	if w.Commit(); !w.streams {
+		w.streams = true
+		w.bindEvents() // a middleware further out may have set the type
+	}
 	return http.NewResponseController(w.ResponseWriter).Flush()
 }
 
@@ -73,6 +138,24 @@ func (w *Writer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	}
 	w.sent = true
 	return w.reply.Watch(conn), buf, nil
+}
+
+// Push implements http.Pusher.
+func (w *Writer) Push(target string, opts *http.PushOptions) error {
+	if pusher, ok := w.ResponseWriter.(http.Pusher); ok {
+		return pusher.Push(target, opts)
+	}
+	return http.ErrNotSupported
+}
+
+// CloseNotify also fires when a stream's session ends, since Gin's Context.Stream
+// watches nothing else.
+func (w *Writer) CloseNotify() <-chan bool {
+	if w.gone == nil {
+		w.gone = make(chan bool)
+		context.AfterFunc(w.reply.cancellable(), func() { close(w.gone) })
+	}
+	return w.gone
 }
 
 // Unwrap serves http.ResponseController.

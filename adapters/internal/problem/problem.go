@@ -13,6 +13,8 @@ import (
 var (
 	ErrForbidden   = errors.New("the token's claims do not allow this")
 	ErrCrossOrigin = errors.New("cross-origin request with cookie transport: add the origin to trusted_origins if it is yours")
+
+	ErrInvalidSubject = errors.New("log in: the subject is empty, too long or not valid UTF-8")
 )
 
 // Package adapters exports and documents these codes.
@@ -20,6 +22,8 @@ const (
 	CodeForbidden   = "forbidden"
 	CodeCrossOrigin = "cross_origin"
 	CodeNoStore     = "store_required"
+
+	CodeInvalidSubject = "invalid_subject"
 )
 
 // An Answer is built once and shared, so that a flood of bad tokens allocates
@@ -39,6 +43,7 @@ var answers = func() map[string]*Answer {
 	add := func(status int, code, message string, challenge []string) {
 		all[code] = &Answer{status, code, message, challenge, fmt.Appendf(nil, `{"code":%q,"message":%q}`+"\n", code, message)}
 	}
+	add(http.StatusBadRequest, CodeInvalidSubject, "The user's name is empty, too long or not valid UTF-8.", nil)
 	add(http.StatusUnauthorized, auth.CodeNoToken, "The request carries no token.", []string{`Bearer realm="api"`})
 	add(http.StatusUnauthorized, auth.CodeInvalid, "The token is not valid.", badToken)
 	add(http.StatusUnauthorized, auth.CodeExpired, "The token has expired.", badToken)
@@ -62,6 +67,8 @@ func For(err error) *Answer {
 		code = CodeForbidden
 	case errors.Is(err, ErrCrossOrigin):
 		code = CodeCrossOrigin
+	case errors.Is(err, ErrInvalidSubject):
+		code = CodeInvalidSubject
 	case errors.Is(err, auth.ErrNoStore):
 		code = CodeNoStore
 	default:

@@ -2,6 +2,7 @@ package adaptercases
 
 import (
 	"context"
+	"errors"
 	"io"
 	"log"
 	"net"
@@ -39,10 +40,15 @@ func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
 	if err != nil {
 		return nil, err
 	}
+	outer, err := httpauth.New(s.Outer, httpauth.Config{Wire: s.Wire})
+	if err != nil {
+		return nil, err
+	}
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c := NewCall(w, r)
 		c.Login = func(l auth.Login) error { _, err := m.Login(w, r, l); return err }
 		c.Logout = func() error { return m.Logout(w, r) }
+		c.LogoutEverywhere = func() error { return m.LogoutEverywhere(w, r) }
 		c.Error = func(err error) { m.Error(w, r, err) }
 		if f.call != nil {
 			f.call(&c, s)
@@ -57,6 +63,7 @@ func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
 	}
 	mux := http.NewServeMux()
 	mux.Handle("/open", handler)
+	mux.Handle("/nested", outer.Required(m.Optional(handler)))
 	for path, gate := range map[string]middleware{"/required": required, "/optional": m.Optional, "/guard": m.Guard(s.Rule), "/stream": m.Stream} {
 		mux.Handle(path, gate(handler))
 	}
@@ -89,13 +96,19 @@ func (e editor) WriteHeader(status int) {
 	e.ResponseWriter.WriteHeader(status)
 }
 
-func blindTo(headers ...string) flaw {
+func editing(edit func(*http.Request)) flaw {
 	return flaw{outside: func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		edit(r)
+		next.ServeHTTP(w, r)
+	}}
+}
+
+func blindTo(headers ...string) flaw {
+	return editing(func(r *http.Request) {
 		for _, name := range headers {
 			r.Header.Del(name)
 		}
-		next.ServeHTTP(w, r)
-	}}
+	})
 }
 
 // naive is middleware as one would first write it. It leaves the moment of
@@ -125,6 +138,12 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 	before := naive(func(w http.ResponseWriter, deliver func(), next func(http.ResponseWriter)) { deliver(); next(w) })
 	after := naive(func(w http.ResponseWriter, deliver func(), next func(http.ResponseWriter)) { next(w); deliver() })
 	onWrite := naive(func(w http.ResponseWriter, deliver func(), next func(http.ResponseWriter)) { next(editor{w, deliver}) })
+	firstCookie := editing(func(r *http.Request) {
+		if c, err := r.Cookie(adapters.DefaultCookieName); err == nil {
+			r.Header.Set("Cookie", c.String())
+		}
+	})
+	unbound := flaw{call: func(c *Call, _ Setup) { c.Context = context.WithoutCancel(c.Context) }}
 	buffers := flaw{outside: func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if r.Header.Get("Authorization") != "" {
 			w = httptest.NewRecorder()
@@ -147,7 +166,37 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 		{"delivers on a write only", "header/HandlerWritesNothing", "carries no token", onWrite},
 		{"overwrites exposed headers", "header/ExposeHeadersMerged", "names are gone", onWrite},
 		{"buffers", "header/HandlerFlushes", "did not arrive", buffers},
-		{"leaves event streams open", "cookie/EventStreamEndsOnRevocation", "still open", blindTo("Accept")},
+		{"leaves event streams open", "cookie/EventStreamEndsOnRevocation", "still open", unbound},
+		{"goes by Accept alone", "header/UnannouncedEventStreamEndsOnRevocation", "still open", before},
+		{"reads the first cookie", "cookie/SeveralLogins", `"alice", not "bob"`, firstCookie},
+		{"takes a stale copy for a theft", "cookie/StaleCopy", "status 401", firstCookie},
+		{"ends one session of two", "cookie/LogoutOfSeveral", "the earlier login", flaw{call: func(c *Call, s Setup) {
+			claims, _ := auth.FromContext(c.Context)
+			c.Logout = func() error { return s.Auth.Logout(c.Context, claims) }
+		}}},
+		{"leaves the twin", "cookie/TwinDeleted", "the login's cookies", flaw{sent: func(h http.Header, _ *http.Request) {
+			h["Set-Cookie"] = slices.DeleteFunc(h["Set-Cookie"], func(line string) bool { return !strings.Contains(line, "Domain") })
+		}}},
+		{"ignores X-Forwarded-Host", "cookie/ForwardedHost", "status 403", blindTo("X-Forwarded-Host")},
+		{"ignores Forwarded", "cookie/ForwardedHost", "status 403", blindTo("Forwarded")},
+		{"lets a forwarded host overrule the browser", "cookie/ForwardedHostForged", "status 200", blindTo("Sec-Fetch-Site")},
+		{"believes the first forwarded host", "cookie/ForwardedHostForged", "status 200", editing(func(r *http.Request) {
+			r.Host, _, _ = strings.Cut(r.Header.Get("X-Forwarded-Host"), ",")
+		})},
+		{"refuses an origin in silence", "cookie/RefusedOriginLogged", "0 log lines", flaw{
+			outside: func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusForbidden) },
+		}},
+		{"overwrites the handler's token", "header/HandlerSetsToken", `generation 1 of "alice"`, onWrite},
+		{"overwrites the handler's deletion", "cookie/HandlerDeletesCookie", "does not just delete", flaw{sent: func(h http.Header, _ *http.Request) {
+			h.Set("Set-Cookie", "slideauth=successor")
+		}}},
+		{"shows the outer claims", "header/Nested", `"outsider"`, flaw{call: func(c *Call, s Setup) {
+			claims, _ := s.Outer.Peek(c.Context, strings.TrimPrefix(c.RequestHeader("Authorization"), "Bearer "))
+			c.Context = auth.NewContext(c.Context, claims)
+		}}},
+		{"blames itself for an empty subject", "header/LoginWithBadSubject", "status 500", flaw{call: func(c *Call, _ Setup) {
+			c.Login = func(auth.Login) error { return errors.New("the subject is empty") }
+		}}},
 		{"leaves sockets open", "header/UpgradeEndsOnRevocation", "still open", blindTo("Upgrade")},
 		{"checks no origin", "cookie/CrossOrigin", "status 200, not 403", blindTo("Origin", "Sec-Fetch-Site")},
 		{"takes an upgrade for a GET", "cookie/CrossOriginUpgrade", "status 200, not 403", blindTo("Upgrade")},

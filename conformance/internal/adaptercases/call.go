@@ -21,6 +21,7 @@ type Setup struct {
 	Skip    func(method, path string) bool
 	OnError func(Call, error)
 	Handle  func(Call) error
+	Outer   *auth.Authenticator
 }
 
 // Call is conformance.AdapterCall.

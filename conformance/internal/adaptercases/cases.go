@@ -24,7 +24,7 @@ type spec struct {
 func Cases(patience time.Duration, serve Serve) []suite.Case {
 	var cases []suite.Case
 	for _, transport := range []adapters.Transport{adapters.TransportHeader, adapters.TransportCookie} {
-		for _, sp := range slices.Concat(gateSpecs(), refreshSpecs(), sessionSpecs(), cookieSpecs(), streamSpecs()) {
+		for _, sp := range slices.Concat(gateSpecs(), refreshSpecs(), sessionSpecs(), cookieSpecs(), twinSpecs(), proxySpecs(), streamSpecs()) {
 			if sp.only != "" && sp.only != transport {
 				continue
 			}

@@ -1,11 +1,14 @@
 package adaptercases
 
 import (
+	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/token"
 )
 
 func sessionSpecs() []spec {
@@ -17,6 +20,10 @@ func sessionSpecs() []spec {
 		name: "LoginOverDueToken", check: loginOverDueToken,
 		rule: "The response to a login carries no refreshed token of the earlier session.",
 		why:  "The client would go on as the previous user.",
+	}, {
+		name: "LoginWithBadSubject", check: badSubject,
+		rule: "A login whose subject is empty, is not UTF-8 or is too long for a token is a 400.",
+		why:  "The subject comes from a form, so a 500 would blame the server for the client's mistake.",
 	}, {
 		name: "Logout", check: logout,
 		rule: "A logout ends its own session, deletes the cookie and carries no refreshed token.",
@@ -60,6 +67,17 @@ func login(s *site) error {
 func loginOverDueToken(s *site) error {
 	s.handle(acting(logIn))
 	return s.do("POST /optional", s.dueToken()).delivers("bob", 0)
+}
+
+func badSubject(s *site) error {
+	for _, subject := range []string{"", "\xff", strings.Repeat("x", token.MaxSize)} {
+		s.handle(acting(func(c Call) error { return c.Login(auth.Login{Subject: subject}) }))
+		r := s.do("POST /open", "")
+		if err := first(r.problem(http.StatusBadRequest, adapters.CodeInvalidSubject), r.noToken()); err != nil {
+			return when(fmt.Sprintf("the subject %.8q", subject), err)
+		}
+	}
+	return nil
 }
 
 // loggedOut checks that the response leaves the client with no token.

@@ -42,12 +42,14 @@ type site struct {
 	handler       atomic.Pointer[func(Call) error]
 	handled       atomic.Int64
 	failedRefresh atomic.Int64
+	refusals      atomic.Int64
 	storeDown     atomic.Bool
+	log           logbook
 }
 
 // run starts a site, lets tune change it first, and applies check.
 func run(ctx context.Context, serve Serve, s *site, tune func(*site), check func(*site) error) error {
-	signer, err := token.NewHMAC([]byte(rand.Text() + rand.Text()))
+	signer, err := newSigner()
 	if err != nil {
 		return err
 	}
@@ -56,12 +58,15 @@ func run(ctx context.Context, serve Serve, s *site, tune func(*site), check func
 	store := memory.New(memory.Config{Now: now})
 	defer store.Close()
 	s.cfg = auth.Config{
-		Signer: signer, Store: fickleStore{store, &s.storeDown}, Now: now, TTL: life, Logger: slog.New(slog.DiscardHandler),
+		Signer: signer, Store: fickleStore{store, &s.storeDown}, Now: now, TTL: life, Logger: slog.New(slog.NewTextHandler(&s.log, nil)),
 		// A busy machine must not pass for a failed backend.
 		BackendTimeout: time.Minute, HookTimeout: time.Minute, Cooldown: 2 * time.Minute,
 		OnEvent: func(_ context.Context, e auth.Event) {
-			if e.Kind == auth.EventRefreshFailed {
+			switch e.Kind {
+			case auth.EventRefreshFailed:
 				s.failedRefresh.Add(1)
+			case auth.EventRefused:
+				s.refusals.Add(1)
 			}
 		},
 	}
@@ -80,6 +85,13 @@ func run(ctx context.Context, serve Serve, s *site, tune func(*site), check func
 		return err
 	}
 	defer s.setup.Auth.Close()
+	if signer, err = newSigner(); err != nil {
+		return err
+	}
+	if s.setup.Outer, err = auth.New(ctx, auth.Config{Signer: signer, Logger: s.cfg.Logger}); err != nil {
+		return err
+	}
+	defer s.setup.Outer.Close()
 
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -103,6 +115,8 @@ func run(ctx context.Context, serve Serve, s *site, tune func(*site), check func
 	defer cancel()
 	return check(s)
 }
+
+func newSigner() (*token.Signer, error) { return token.NewHMAC([]byte(rand.Text() + rand.Text())) }
 
 type fickleStore struct {
 	session.Store

@@ -42,7 +42,9 @@ func streamSpecs() []spec {
 				rule: fmt.Sprintf(rule, event), why: "A stream would go on serving a user who has lost access.",
 			})
 		}
-		add("EventStream", "An event stream's context ends, with the cause, when %s.", eventStreamEnds)
+		add("EventStream", "An event stream's context ends, with the cause, when %s.", eventStreamEnds(eventHeaders...))
+		add("UnannouncedEventStream", "A response of type text/event-stream ends in the same way when %s, whatever the request accepts.",
+			eventStreamEnds("Accept", "*/*"))
 		add("BoundResponse", "A bound response ends when %s, even if its handler ignores the context.", boundResponseEnds)
 		add("Upgrade", "A hijacked connection is closed when %s.", upgradeEnds)
 	}
@@ -132,14 +134,19 @@ func (r reply) ends(issued auth.Issued, cause error) error {
 	return expect(ended, "the stream was still open after %v", s.patience)
 }
 
-func eventStreamEnds(s *site, cause error) error {
+func eventStreamEnds(headers ...string) func(*site, error) error {
+	return func(s *site, cause error) error { return s.eventStreamEnds(cause, headers) }
+}
+
+func (s *site) eventStreamEnds(cause error, headers []string) error {
 	seen := make(chan error, 1)
 	s.handle(func(c Call) error {
-		c.SetHeader("Content-Type", "text/event-stream")
+		done := c.Context.Done() // before the type is known, as a reverse proxy asks
+		c.SetHeader("Content-Type", "text/event-stream; charset=utf-8")
 		c.Stream(func(send func(string) error) {
 			_ = send(greeting)
 			select {
-			case <-c.Context.Done():
+			case <-done:
 			case <-s.ctx.Done():
 			}
 			seen <- context.Cause(c.Context)
@@ -147,7 +154,7 @@ func eventStreamEnds(s *site, cause error) error {
 		return nil
 	})
 	issued := s.login(user)
-	r, err := s.openStream("GET /required", issued.Token, eventHeaders...)
+	r, err := s.openStream("GET /required", issued.Token, headers...)
 	if err != nil {
 		return err
 	}
