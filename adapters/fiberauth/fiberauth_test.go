@@ -114,7 +114,8 @@ func TestATimedOutHandlerKeepsItsResponse(t *testing.T) {
 			}
 		}
 	}, timeout.Config{Timeout: 5 * time.Millisecond}))
-	if got := at.Fetch(t, at.Request("GET", start(t, app), a.DueToken())); got.Status != http.StatusServiceUnavailable {
+	// The status depends on Fiber's version.
+	if got := at.Fetch(t, at.Request("GET", start(t, app), a.DueToken())); got.Status != http.StatusServiceUnavailable && got.Status != http.StatusRequestTimeout {
 		t.Errorf("status %d", got.Status)
 	}
 	close(answered)
