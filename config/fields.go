@@ -188,7 +188,7 @@ func (f field) parse(dst reflect.Value, text string) error {
 
 // parseCount reads a whole number, which may have a unit if it counts bytes.
 func (f field) parseCount(text string) (int, error) {
-	n, err := strconv.ParseInt(text, 10, 32)
+	n, err := strconv.ParseInt(strings.TrimSuffix(text, ".0"), 10, 32) // as JSON from a float has it
 	if size := Size(0); err != nil && size.UnmarshalText([]byte(text)) == nil && (size == Off || strings.HasSuffix(f.name, "_bytes")) {
 		n, err = int64(size), nil
 	}

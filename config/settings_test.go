@@ -1,7 +1,10 @@
 package config_test
 
 import (
+	"encoding/base64"
 	"fmt"
+	"os"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -33,10 +36,26 @@ func TestATTLAloneStarts(t *testing.T) {
 }
 
 func TestMaxTokenBytes(t *testing.T) {
-	for _, text := range []string{"3072", "3KiB", "'3072 B'"} {
+	for _, text := range []string{"3072", "3072.0", "3KiB", "'3072 B'"} {
 		if c, err := load(t, t.TempDir(), withSecret+"max_token_bytes: "+text); err != nil || c.MaxTokenBytes != 3072 {
 			t.Errorf("%s: got %d, %v", text, c.MaxTokenBytes, err)
 		}
+	}
+}
+
+func TestTheJWKInTheDocsLoads(t *testing.T) {
+	line := regexp.MustCompile(`(?m)^key: .*kty.*$`).Find(must(os.ReadFile("../docs/keys.md")))
+	text := regexp.MustCompile(`<.*>`).ReplaceAllString(string(line), base64.RawURLEncoding.EncodeToString([]byte(secret+"\n")))
+	expect(t, start(t, t.TempDir(), text), signedWith(secret+"\n"), nil)
+}
+
+func TestASkippedKeyInAFileIsWarnedOf(t *testing.T) {
+	dir := t.TempDir()
+	const key = `{"kty":"OKP","crv":"Ed25519","x":"11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo=","x5t":"=","use":"%s"}`
+	write(t, dir, "set", `{"keys":[`+fmt.Sprintf(key, "sig")+","+fmt.Sprintf(key, "enc")+"]}")
+	rt, log := open(t, must(load(t, dir, "verify_only: true\nverify_key_files: set")), config.Options{})
+	if len(rt.Keys()) != 1 || log.count("key 2 of 2: the JWK is not for signatures") != 1 {
+		t.Errorf("keys %v, log: %s", rt.Keys(), &log.text)
 	}
 }
 

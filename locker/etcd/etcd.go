@@ -15,13 +15,14 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/etcdconn"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/locker/internal/lockbase"
 )
 
 const (
-	defaultPrefix = "slideauth/lock/"
+	defaultPrefix = backendurl.EtcdLockPrefix
 	// cleanupTimeout bounds the revoking of a lease that holds no lock.
 	cleanupTimeout = 5 * time.Second
 )

@@ -17,6 +17,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/redisconn"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/locker/internal/lockbase"
@@ -87,7 +88,7 @@ func New(cfg Config) (*Locker, error) {
 		return nil, err
 	}
 	redisconn.TagFor("") // builds its table now, not in the first request
-	return &Locker{client: cfg.Client, prefix: cmp.Or(cfg.Prefix, "slideauth:lock:")}, nil
+	return &Locker{client: cfg.Client, prefix: cmp.Or(cfg.Prefix, backendurl.RedisLockPrefix)}, nil
 }
 
 // TryLock implements locker.Locker.

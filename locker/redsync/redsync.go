@@ -15,6 +15,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/locker/internal/lockbase"
 )
@@ -53,7 +54,7 @@ func New(cfg Config) (*Locker, error) {
 			return nil, fmt.Errorf("client %d is for the same server as an earlier one, which would vote twice", i+1)
 		}
 	}
-	return &Locker{clients: slices.Clone(cfg.Clients), prefix: cmp.Or(cfg.Prefix, "slideauth:lock:")}, nil
+	return &Locker{clients: slices.Clone(cfg.Clients), prefix: cmp.Or(cfg.Prefix, backendurl.RedisLockPrefix)}, nil
 }
 
 func sameServer(a, b redis.UniversalClient) bool {

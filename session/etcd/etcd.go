@@ -14,13 +14,14 @@ import (
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/etcdconn"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/internal/storebase"
 	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
-const defaultPrefix = "slideauth/"
+const defaultPrefix = backendurl.EtcdStorePrefix
 
 func init() {
 	session.Register("etcd", func(ctx context.Context, url string) (session.Handle, error) {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/redisconn"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/internal/storebase"
@@ -73,7 +74,7 @@ func New(cfg Config) (*Store, error) {
 	if err := redisconn.CheckPrefix(cfg.Prefix); err != nil {
 		return nil, err
 	}
-	prefix := fmt.Sprintf("%sv%d:", cmp.Or(cfg.Prefix, "slideauth:"), stored.Version)
+	prefix := fmt.Sprintf("%sv%d:", cmp.Or(cfg.Prefix, backendurl.RedisStorePrefix), stored.Version)
 	feed := prefix + "{feed}:"
 	return &Store{client: cfg.Client, prefix: prefix, feed: []string{feed + "live", feed + "log", feed + "head"}}, nil
 }

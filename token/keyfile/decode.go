@@ -73,6 +73,9 @@ func decodeText(text string, mayBeBase64 bool, skipped func(error)) ([]token.Key
 	case sshLine.MatchString(text):
 		return decodeSSHLines(unescaper.Replace(text))
 	}
+	if strings.Contains(text, `"kty"`) {
+		return nil, errors.New("the JWK has text before it, such as a comment or a code fence, which JSON does not allow")
+	}
 	// Java services keep DER in base64, and deployment tools a whole file.
 	data, err := fromBase64(unescaper.Replace(text))
 	switch cause := secrettext.Check(text); {

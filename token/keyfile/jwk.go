@@ -26,7 +26,7 @@ func decodeJSON(text string, skipped func(error)) ([]token.KeyConfig, error) {
 		Keys []json.RawMessage `json:"keys"`
 	}
 	if json.Unmarshal([]byte(text), &set) != nil {
-		return nil, errors.New("the JWK is cut short or is not valid JSON")
+		return nil, errors.New("the JWK is cut short or is not valid JSON; look for a missing or extra comma, quote or bracket")
 	}
 	if set.Keys == nil {
 		set.Keys = []json.RawMessage{json.RawMessage(text)}
@@ -69,6 +69,9 @@ func decodeJWK(raw []byte) (token.KeyConfig, error) {
 		head.Algorithm != "" && jwt.GetSigningMethod(head.Algorithm) == nil ||
 		head.Operations != nil && !slices.Contains(head.Operations, "sign") && !slices.Contains(head.Operations, "verify") {
 		return token.KeyConfig{}, errNotForSigning
+	}
+	if keyMembers[head.Type] == nil {
+		return token.KeyConfig{}, fmt.Errorf("the JWK's kty is not exactly RSA, EC, OKP or oct: %w", errKind)
 	}
 	if raw, err = essentials(raw, head.Type, head.Curve); err != nil {
 		return token.KeyConfig{}, err

@@ -27,6 +27,9 @@ func (e *Error) Error() string { return e.Problem }
 // Parse returns the root of a YAML or JSON document, or an *Error. For a flat
 // document, which has nothing but settings at its top level, isKey knows their names.
 func Parse(text string, mustBeJSON bool, isKey func(string) bool) (*yaml.Node, error) {
+	if strings.HasPrefix(textfile.Trim(text), "```") {
+		return nil, &Error{1, "this is Markdown's code fence; remove the lines that start with ```"}
+	}
 	// YAML is not quite a superset of JSON: it lacks some escapes.
 	if json.Valid([]byte(text)) || mustBeJSON && textfile.Trim(text) != "" {
 		return ParseJSON(text, true)

@@ -30,7 +30,7 @@ func (r *Ring) secretKeys(m material, signs bool) ([]*token.Key, error) {
 		return nil, nil
 	}
 	// Anybody who has a public key could sign with it as an HMAC secret.
-	if keys, err := keyfile.ParseSet([]byte(text), keyfile.SetOptions{}); err == nil && len(keys) > 0 || strings.Contains(text, "-----BEGIN ") {
+	if keys, err := keyfile.ParseSet([]byte(text), keyfile.SetOptions{}); err == nil && len(keys) > 0 || strings.Contains(text, "-----BEGIN ") || strings.Contains(text, `"kty"`) {
 		return nil, errors.New("this is a key, not an HMAC secret; give it as key_file or in verify_key_files")
 	}
 	if documentName.MatchString(m.file) && strings.Contains(text, " ") && !r.cfg.InsecureAllowGuessableSecret {

@@ -3,11 +3,11 @@
 package scratch
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -31,18 +31,21 @@ func New(purpose string, timeout time.Duration) Space {
 
 // Lock opens a new connection to the lock at raw.
 func (s Space) Lock(ctx context.Context, raw string) (locker.Handle, error) {
-	return open(ctx, s, raw, locker.Open, "slideauth", "lock")
+	return open(ctx, s, raw, locker.Open, defaults{backendurl.RedisLockPrefix, backendurl.EtcdLockPrefix})
 }
 
 // Store opens a new connection to the store at raw.
 func (s Space) Store(ctx context.Context, raw string) (session.Handle, error) {
-	return open(ctx, s, raw, session.Open, "slideauth")
+	return open(ctx, s, raw, session.Open, defaults{backendurl.RedisStorePrefix, backendurl.EtcdStorePrefix})
 }
 
-func open[H any](ctx context.Context, s Space, raw string, opener func(context.Context, string) (H, error), defaultPath ...string) (H, error) {
+// defaults are the prefixes of backends whose URL has none.
+type defaults struct{ redis, etcd string }
+
+func open[H any](ctx context.Context, s Space, raw string, opener func(context.Context, string) (H, error), d defaults) (H, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	moved := s.move(raw, defaultPath)
+	moved := s.move(raw, d)
 	handle, err := opener(ctx, moved)
 	if err != nil { // name the URL as the user wrote it
 		err = errors.New(strings.ReplaceAll(err.Error(), backendurl.Redact(moved), backendurl.Redact(raw)))
@@ -51,24 +54,20 @@ func open[H any](ctx context.Context, s Space, raw string, opener func(context.C
 }
 
 // move returns raw with the Space added to its prefix.
-func (s Space) move(raw string, defaultPath []string) string {
+func (s Space) move(raw string, d defaults) string {
 	u, err := backendurl.Parse(raw)
 	if err != nil {
 		return raw // opening it says what is wrong
 	}
-	separator := ":"
+	separator, prefix := ":", d.redis
 	if u.Scheme == "etcd" {
-		separator = "/"
-	}
-	prefix := u.Query["prefix"]
-	if prefix == "" {
-		prefix = strings.Join(slices.Concat(defaultPath, []string{""}), separator)
+		separator, prefix = "/", d.etcd
 	}
 	query := url.Values{}
 	for name, value := range u.Query {
 		query.Set(name, value)
 	}
-	query.Set("prefix", prefix+s.name+separator)
+	query.Set("prefix", cmp.Or(u.Query["prefix"], prefix)+s.name+separator)
 	address, _, _ := strings.Cut(strings.TrimSpace(raw), "?")
 	return address + "?" + query.Encode()
 }

@@ -9,7 +9,7 @@ func TestOnlyThePrefixChanges(t *testing.T) {
 		"rediss://h?tls_ca=a%26b&prefix={auth}:": "rediss://h?prefix=%7Bauth%7D%3Ax%3A&tls_ca=a%26b",
 		"redis://h:port":                         "redis://h:port",
 	} {
-		if got := (Space{name: "x"}).move(raw, []string{"slideauth", "lock"}); got != want {
+		if got := (Space{name: "x"}).move(raw, defaults{"slideauth:lock:", "slideauth/lock/"}); got != want {
 			t.Errorf("%q became %q, want %q", raw, got, want)
 		}
 	}
