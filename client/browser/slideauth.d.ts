@@ -29,7 +29,8 @@ export interface Options {
   onChange?: (session: Session) => void;
   /**
    * Called for a 401 to the token that is still held, once for all the requests that were under way. It gets
-   * fetch's response or axios's. The token stays until you call `clear`, `login` or `setToken`.
+   * fetch's response or axios's. The token stays until you call `clear`, `login` or `setToken`. While a
+   * `login` is under way the call waits, and is made only if that fails.
    */
   onUnauthorized?: (response: Response | AxiosResponseLike) => void;
 }
@@ -60,7 +61,10 @@ export interface Session {
   logout(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
   /** Holds a token from a login that was made some other way. It needs header transport. */
   setToken(token: string): void;
-  /** Forgets the token in every tab, and tells the service nothing. It cannot delete a cookie. */
+  /**
+   * Forgets the token in every tab, and tells the service nothing. It cannot delete a cookie. It also drops a login
+   * that is under way, unless the token that it forgets has had a 401.
+   */
   clear(): void;
   /**
    * Makes an axios 1.x instance behave as `fetch` does here, and returns a function that undoes it. Call it

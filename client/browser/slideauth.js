@@ -14,6 +14,10 @@ export function createSession(options = {}) {
   const listening = new AbortController();
   let announced = store.read();
   let refusals = 0;
+  let refusedId; // of the last login that got a 401
+  let loginsSent = 0;
+  let loginsUnderWay = 0;
+  const postponed = []; // the 401s that came while a login was under way
 
   function announce() {
     const now = store.read();
@@ -22,9 +26,9 @@ export function createSession(options = {}) {
     notify(onChange, session);
   }
 
-  function begin(token) {
+  function begin(token, keepEra = false) {
     try {
-      store.begin(token);
+      store.begin(token, keepEra);
     } finally {
       announce();
     }
@@ -33,6 +37,7 @@ export function createSession(options = {}) {
   // A ticket records what was held when a request left.
   const takeTicket = () => ({ ...store.read(), refusals });
   const sameLogin = (ticket) => store.read().id === ticket.id;
+  const sameEra = (ticket) => eraOf(store.read().id) === eraOf(ticket.id);
   const stillHeld = (ticket) => sameLogin(ticket) && store.read().token === ticket.token;
   const ours = (url) => parseURL(url, globalThis.document?.baseURI ?? globalThis.location?.href)?.origin === origin;
 
@@ -57,7 +62,15 @@ export function createSession(options = {}) {
   function settle(ticket, status, offered, response) {
     adopt(ticket, offered);
     if (status !== 401 || (!cookie && ticket.token === null)) return;
-    if (ticket.refusals === refusals && stillHeld(ticket)) {
+    refused(ticket, response);
+  }
+
+  function refused(ticket, response) {
+    if (!stillHeld(ticket)) return;
+    refusedId = ticket.id;
+    if (loginsUnderWay > 0) {
+      postponed.push([ticket, response]); // It is news only if the login fails.
+    } else if (ticket.refusals === refusals) {
       refusals++; // so that the rest of a burst stays quiet
       notify(onUnauthorized, response);
     }
@@ -110,18 +123,27 @@ export function createSession(options = {}) {
 
     async login(input, init) {
       const ticket = takeTicket();
-      const { response, fromUs, offered } = await exchange(post(input, init), null);
-      if (!response.ok || !fromUs || !sameLogin(ticket)) return response;
-      if (cookie) begin(IN_COOKIE);
-      else if (isToken(offered)) begin(offered);
-      return response;
+      loginsSent++;
+      loginsUnderWay++;
+      try {
+        const { response, fromUs, offered } = await exchange(post(input, init), null);
+        if (!response.ok || !fromUs || !sameEra(ticket)) return response;
+        if (cookie) begin(IN_COOKIE);
+        else if (isToken(offered)) begin(offered);
+        return response;
+      } finally {
+        loginsUnderWay--;
+        for (const refusal of postponed.splice(0)) refused(...refusal);
+      }
     },
 
     async logout(input, init) {
       const ticket = takeTicket();
+      const loginsBefore = loginsSent;
       const { response } = await exchange(post(input, init), ticket.token);
       // 401: it had ended already. 501: with no session store, forgetting is all there is.
-      if ((response.ok || response.status === 401 || response.status === 501) && sameLogin(ticket)) begin(null);
+      const ended = response.ok || response.status === 401 || response.status === 501;
+      if (ended && sameEra(ticket)) begin(null, loginsSent > loginsBefore);
       return response;
     },
 
@@ -132,7 +154,7 @@ export function createSession(options = {}) {
     },
 
     clear() {
-      begin(null);
+      begin(null, refusedId === store.read().id);
     },
 
     attachAxios(axios) {
@@ -196,6 +218,9 @@ export function createSession(options = {}) {
 // The key holds a random id that each login and logout replaces, and the token
 // sits under that id. A refresh writes only the token: however late it lands,
 // it cannot undo a logout or overwrite a later login.
+//
+// A login that is under way is kept if the era, the id's first part, is still the
+// same. Forgetting a token that was dead already leaves the era as it is.
 class Store {
   constructor(storage, key) {
     this.storage = storage;
@@ -213,8 +238,9 @@ class Store {
     this.storage.setItem(this.prefix + id, token);
   }
 
-  begin(token) {
-    const id = crypto.getRandomValues(new Uint32Array(3)).reduce((s, n) => s + n.toString(16).padStart(8, "0"), "");
+  begin(token, keepEra) {
+    const random = crypto.getRandomValues(new Uint32Array(3)).reduce((s, n) => s + n.toString(16).padStart(8, "0"), "");
+    const id = keepEra ? `${eraOf(this.storage.getItem(this.key))}.${random}` : random;
     // In this order no tab sees a login without its token, and a logout works when the storage is full.
     if (token === null) this.keepOnly(id);
     else this.renew(id, token);
@@ -233,6 +259,8 @@ class Store {
     if (id !== null && id !== this.storage.getItem(this.key)) this.storage.removeItem(this.prefix + id);
   }
 }
+
+const eraOf = (id) => (id ?? "").split(".")[0];
 
 function memoryStorage() {
   const items = new Map();

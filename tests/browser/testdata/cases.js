@@ -122,6 +122,50 @@ export const cases = {
     equal([session.token, session.loggedIn, localStorage.length], [null, false, 1], "token, loggedIn and stored items");
   },
 
+  async "an old request's 401 leaves a login alone"() {
+    for (const transport of ["header", "cookie"]) {
+      for (const [who, refuse] of Object.entries({
+        "a callback that logs out": (s) => s.fetch("/reply?status=401"),
+        "the caller": async (s) => (await s.fetch("/reply?status=401"), s.clear()),
+        "another tab": (_, other) => other.fetch("/reply?status=401").then(() => other.fetch("/reply?status=401")),
+      })) {
+        const options = { transport, origin: location.origin };
+        const logouts = [];
+        const { session, release } = start({ ...options, onUnauthorized: () => logouts.push(session.logout("/reply")) });
+        const other = start({ ...options, onUnauthorized: () => other.clear() }).session;
+        const login = session.login(reply({ slow: 1, offer: laterSession }, location.origin));
+        await refuse(session, other);
+        await Promise.all(logouts);
+        release();
+        await login;
+        const want = [true, transport === "header" ? laterSession : null, 0];
+        equal([session.loggedIn, session.token, logouts.length], want, `loggedIn, token and callbacks with ${transport} transport and ${who}`);
+      }
+    }
+  },
+
+  async "a 401 is reported once the login has failed"() {
+    const { session, log, release } = start();
+    const login = session.login(reply({ slow: 1, status: 403 }));
+    await Promise.all([1, 2].map(() => session.fetch(reply({ status: 401 }))));
+    release();
+    await login;
+    equal(log.refusals, 1, "refusals");
+  },
+
+  async "a login outlasts an earlier logout, and not a later clear"() {
+    const first = start();
+    await Promise.all([first.session.logout(reply()).then(first.release), first.session.login(reply({ slow: 1, offer: laterSession }))]);
+    equal(first.session.token, laterSession, "token after the logout");
+
+    const { session, release } = start();
+    const login = session.login(reply({ slow: 1, offer: laterSession }));
+    session.clear();
+    release();
+    await login;
+    equal(session.token, null, "token after clear");
+  },
+
   async "a failed login changes nothing"() {
     const { session, log } = start();
     equal(await sent(session.login(reply({ status: 401, offer: g1 }))), "", "token sent");
