@@ -1,0 +1,2 @@
+// Package proxy tests services behind a real nginx.
+package proxy
