@@ -50,8 +50,9 @@ type Store interface {
 	//
 	// It skips nothing: if it may have missed a revocation, it sends them all
 	// again or returns. Order and repeats do not matter. While it is up to date
-	// it sends a Current batch, empty or not, at least once a second. It calls
-	// deliver from one goroutine at a time, and not after it returns.
+	// it sends a Current batch, empty or not, at least once a second. It should
+	// send the first without waiting for news, since requests may wait for it. It
+	// calls deliver from one goroutine at a time, and not after it returns.
 	//
 	// The cursor is empty, or that of a batch from an earlier Watch. A store
 	// may use it to leave out what was sent until then, or ignore it.

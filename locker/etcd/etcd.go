@@ -2,7 +2,8 @@
 // a lock that survives a failover. It registers the scheme etcd://.
 //
 // A lock is a key on a lease of its own. etcd rounds a TTL up to whole seconds,
-// two at least, and an election starts every lease afresh.
+// two at least. An election starts every lease afresh, so after one the locks that
+// are well past their TTL are swept.
 package etcd
 
 import (
@@ -10,9 +11,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
@@ -23,7 +25,11 @@ import (
 
 const (
 	defaultPrefix = backendurl.EtcdLockPrefix
-	// cleanupTimeout bounds the revoking of a lease that holds no lock.
+	// minLease is the shortest lease that etcd grants by default.
+	minLease = 2 * time.Second
+	// claim is the lock that a sweep holds. No token's subject or id spells it, since it is not UTF-8.
+	claim = "\xffsweep"
+	// cleanupTimeout bounds the revoking of a lease that holds no lock, and each read of a sweep.
 	cleanupTimeout = 5 * time.Second
 )
 
@@ -33,7 +39,7 @@ func init() {
 		if err != nil {
 			return nil, err
 		}
-		return lockbase.Handle(&Locker{client: client, prefix: prefix}, client.Close), nil
+		return lockbase.Handle(newLocker(client, prefix), client.Close), nil
 	})
 }
 
@@ -47,8 +53,9 @@ type Config struct {
 
 // A Locker takes locks on etcd.
 type Locker struct {
-	client *clientv3.Client
-	prefix string
+	client  *clientv3.Client
+	prefix  string
+	sweeper *etcdconn.Sweeper
 }
 
 // New returns a Locker. It does not contact the cluster.
@@ -56,7 +63,17 @@ func New(cfg Config) (*Locker, error) {
 	if cfg.Client == nil {
 		return nil, errors.New("an etcd client is required")
 	}
-	return &Locker{client: cfg.Client, prefix: cmp.Or(cfg.Prefix, defaultPrefix)}, nil
+	return newLocker(cfg.Client, cmp.Or(cfg.Prefix, defaultPrefix)), nil
+}
+
+func newLocker(client *clientv3.Client, prefix string) *Locker {
+	overdue := func(ctx context.Context, drop func([]*mvccpb.KeyValue) error) error {
+		_, err := etcdconn.Pages(ctx, client, prefix, clientv3.GetPrefixRangeEnd(prefix), cleanupTimeout, func(kvs []*mvccpb.KeyValue) error {
+			return drop(slices.DeleteFunc(kvs, func(kv *mvccpb.KeyValue) bool { return !etcdconn.Overdue(kv) }))
+		})
+		return err
+	}
+	return &Locker{client: client, prefix: prefix, sweeper: &etcdconn.Sweeper{Client: client, Claim: prefix + claim, Find: overdue}}
 }
 
 // TryLock implements locker.Locker.
@@ -77,20 +94,20 @@ func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (lo
 // take returns nil if the key is held.
 func (l *Locker) take(ctx context.Context, key string, ttl time.Duration) (*lock, error) {
 	// Most losers find out by this read, and spare the cluster three writes.
-	if found, err := etcdconn.Get(ctx, l.client, key); err != nil || len(found.Kvs) > 0 {
+	found, err := etcdconn.Get(ctx, l.client, key)
+	if err != nil {
 		return nil, err
+	}
+	if l.sweeper.Observe(found.Header); len(found.Kvs) > 0 {
+		return nil, nil
 	}
 	lease, err := etcdconn.Grant(ctx, l.client, ttl)
 	if err != nil {
 		return nil, err
 	}
 	k := &lock{l.client, lease}
-	put, err := etcdconn.Txn(ctx, l.client,
-		[]clientv3.Cmp{clientv3.Compare(clientv3.CreateRevision(key), "=", 0)},
-		[]clientv3.Op{clientv3.OpPut(key, "1", clientv3.WithLease(lease))},
-		[]clientv3.Op{clientv3.OpGet(key)})
-	// A transaction that was sent twice finds its own lease on the key.
-	if err == nil && (put.Succeeded || put.Responses[0].GetResponseRange().Kvs[0].Lease == int64(lease)) {
+	holder, err := etcdconn.Create(ctx, l.client, key, etcdconn.Stamp(max(ttl, minLease)), lease)
+	if err == nil && holder == nil {
 		return k, nil
 	}
 	k.discard(ctx)
@@ -104,10 +121,7 @@ type lock struct {
 }
 
 func (k *lock) Unlock(ctx context.Context) error {
-	_, err := etcdconn.Call(ctx, func(ctx context.Context) (*clientv3.LeaseRevokeResponse, error) {
-		return k.client.Revoke(ctx, k.lease)
-	})
-	if err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
+	if err := etcdconn.Revoke(ctx, k.client, k.lease); err != nil {
 		return fmt.Errorf("etcd lock: %w", err)
 	}
 	return nil

@@ -51,6 +51,10 @@ type Store struct {
 	// has seen its latest revision is up to date.
 	head      string
 	maxReplay int64
+
+	sweeper etcdconn.Sweeper
+	// leaseEnds is what the last sweep learnt. Only sweeps use it.
+	leaseEnds map[int64]time.Time
 }
 
 // New returns a Store. It does not contact the cluster.
@@ -63,11 +67,13 @@ func New(cfg Config) (*Store, error) {
 
 func newStore(client *clientv3.Client, prefix string) *Store {
 	prefix = fmt.Sprintf("%sv%d/", prefix, stored.Version)
-	return &Store{
+	s := &Store{
 		maxReplay: maxReplay,
 		client:    client, leases: newLeases(client),
 		records: prefix + "session/", revoked: prefix + "revoked/", head: prefix + "revoked/head",
 	}
+	s.sweeper = etcdconn.Sweeper{Client: client, Claim: prefix + "sweep", Find: s.findLapsed}
+	return s
 }
 
 // path is a session's part of a key or, with no id, its subject's.

@@ -50,7 +50,8 @@ func overhang(ttl time.Duration) time.Duration { return max(ttl/16, time.Second)
 func (l *leases) covering(ctx context.Context, ttl time.Duration, present clientv3.LeaseID) (clientv3.LeaseID, error) {
 	if present != clientv3.NoLease {
 		left, err := l.remaining(ctx, present)
-		if err != nil || left >= ttl {
+		// After an election, etcd reports more time than a sweep would leave.
+		if sweep, dated := sweepTimeOf(present); err != nil || left >= ttl && (!dated || time.Until(sweep) >= ttl) {
 			return present, err
 		}
 		ttl = max(ttl, left+time.Second) // etcd rounds what is left down
@@ -69,7 +70,7 @@ func (l *leases) covering(ctx context.Context, ttl time.Duration, present client
 	}
 	life := ttl + overhang(ttl)
 	ends := time.Now().Add(life)
-	id, err := etcdconn.Grant(ctx, l.client, life)
+	id, err := grantDated(ctx, l.client, life)
 	if err != nil {
 		return clientv3.NoLease, err
 	}
@@ -104,9 +105,7 @@ func (l *leases) remaining(ctx context.Context, id clientv3.LeaseID) (time.Durat
 	if !ends.IsZero() {
 		return time.Until(ends), nil
 	}
-	left, err := etcdconn.Call(ctx, func(ctx context.Context) (*clientv3.LeaseTimeToLiveResponse, error) {
-		return l.client.TimeToLive(ctx, id)
-	})
+	left, err := etcdconn.Lease(ctx, l.client, id)
 	if err != nil {
 		return 0, err
 	}

@@ -3,56 +3,49 @@ package etcd
 import (
 	"context"
 
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/slideauth/slideauth/internal/etcdconn"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
-// loadPage is the most keys that one read returns.
-const loadPage = 4000
-
 // load sends the live revocations. Its reads need not share a revision, because
 // the watch brings whatever changes meanwhile.
-//
-// etcd counts all the keys of a range to return one page of it, so paging
-// through a single range would take quadratic time. Each key goes on with a
-// hash, whose first two characters divide the keys evenly into parts. The load
-// reads as many parts at once as should fill half a page.
-func (f *feed) load(ctx context.Context) error {
-	const digits, base = stored.TagAlphabet, len(stored.TagAlphabet)
-	const parts, growth = base * base, 16
-	for from, done, width := f.revoked, 0, growth; done < parts; {
-		end := clientv3.GetPrefixRangeEnd(f.revoked)
-		if done += width; done < parts {
-			end = f.revoked + string([]byte{digits[done/base], digits[done%base]})
-		}
-		keys, err := f.loadRange(ctx, from, end)
-		if err != nil {
-			return err
-		}
-		from, width = end, min(width*(loadPage/2)/(keys+1)+1, width*growth)
-	}
-	return nil
-}
-
-// loadRange returns how many keys it found.
-func (f *feed) loadRange(ctx context.Context, from, end string) (keys int, err error) {
-	for {
-		page, err := f.read(ctx, from, clientv3.WithRange(end), clientv3.WithLimit(loadPage))
-		if err != nil {
-			return 0, err
-		}
-		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(page.Kvs))}
-		for _, kv := range page.Kvs {
+func (f *feed) load(ctx context.Context, reload bool) error {
+	return f.walk(ctx, f.revoked, func(kvs []*mvccpb.KeyValue) error {
+		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(kvs)), Reload: reload}
+		for _, kv := range kvs {
 			if string(kv.Key) != f.head {
 				stored.AddTo(&batch, kv.Value)
 			}
 		}
 		f.deliver(batch)
-		if keys += len(page.Kvs); !page.More {
-			return keys, nil
+		reload = false
+		return nil
+	})
+}
+
+// walk passes the records or the revocations to visit, a page at a time.
+//
+// etcd counts all the keys of a range to return one page of it, so paging
+// through a single range would take quadratic time. Each key goes on with a
+// hash, whose first two characters divide the keys evenly into parts. The walk
+// reads as many parts at once as should fill half a page.
+func (s *Store) walk(ctx context.Context, prefix string, visit func([]*mvccpb.KeyValue) error) error {
+	const digits, base = stored.TagAlphabet, len(stored.TagAlphabet)
+	const parts, growth = base * base, 16
+	for from, done, width := prefix, 0, growth; done < parts; {
+		end := clientv3.GetPrefixRangeEnd(prefix)
+		if done += width; done < parts {
+			end = prefix + string([]byte{digits[done/base], digits[done%base]})
 		}
-		from = string(page.Kvs[len(page.Kvs)-1].Key) + "\x00"
+		keys, err := etcdconn.Pages(ctx, s.client, from, end, feedTimeout, visit)
+		if err != nil {
+			return err
+		}
+		from, width = end, min(width*(etcdconn.PageSize/2)/(keys+1)+1, width*growth)
 	}
+	return nil
 }

@@ -41,6 +41,7 @@ func (s *Store) update(ctx context.Context, u update) (_ []*mvccpb.KeyValue, err
 	if err != nil {
 		return nil, err
 	}
+	s.sweeper.Observe(response.Header)
 	for {
 		found := firstOfEach(response, len(reads))
 		old := found[0]

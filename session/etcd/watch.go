@@ -30,6 +30,14 @@ const maxReplay = 10_000
 // last event after a reconnect.
 var errRestart = errors.New("the watch is due to be restarted")
 
+// errRolledBack means that the cluster was restored or replaced. The watch waits
+// for a revision that is now in the future, and would never say so.
+var errRolledBack = errors.New("the cluster has lost writes")
+
+// noHead is the cursor while the head is missing. It spares no load, but shows that
+// the receiver may know revocations: the head can expire before them.
+const noHead = "0/"
+
 // A feed is one Watch. It trusts no watch to be complete or alive: older servers
 // lose events, and their progress notices can overtake them. It counts the
 // versions of the head key, and compares that key with a linearizable read.
@@ -46,6 +54,8 @@ type feed struct {
 	position int64
 	// progress is when the wait for it began, or the watch last brought something.
 	progress time.Time
+	// revision is the cluster's at the last linearizable read.
+	revision int64
 }
 
 // Watch implements session.Store. A cursor spares the load unless etcd has
@@ -53,7 +63,7 @@ type feed struct {
 func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.Batch)) error {
 	f := &feed{Store: s, deliver: deliver}
 	err := f.run(ctx, cursor)
-	for errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, errRestart) { // routine, and no sign of an outage
+	for errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, errRestart) || errors.Is(err, errRolledBack) { // no sign of an outage
 		err = f.run(ctx, f.cursor())
 	}
 	return cmp.Or(ctx.Err(), fmt.Errorf("etcd store: %w", err))
@@ -84,8 +94,9 @@ func (f *feed) catchUp(ctx context.Context, cursor string) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	f.seen, f.awaited = head, 0
+	f.seen, f.awaited, f.revision = head, 0, revision
 	if head != nil && cursorOf(head) == cursor {
+		f.send(session.Batch{Current: true}) // now, since opening a watch can take a login
 		return revision, nil
 	}
 	// The head's random value at the cursor's revision proves that etcd still has
@@ -97,7 +108,7 @@ func (f *feed) catchUp(ctx context.Context, cursor string) (int64, error) {
 			return then, nil
 		}
 	}
-	return revision, f.load(ctx)
+	return revision, f.load(ctx, cursor != "")
 }
 
 func (f *feed) follow(ctx context.Context, responses clientv3.WatchChan) error {
@@ -128,6 +139,8 @@ func (f *feed) check(ctx context.Context) error {
 	switch {
 	case err != nil:
 		return err
+	case f.rolledBack(head, revision):
+		return errRolledBack
 	case cursorOf(head) == f.cursor() && (f.awaited == 0 || !f.awaitsPut): // a head can come and go unseen
 		f.awaited = 0
 		if f.send(session.Batch{Current: true}); revision-f.position > f.maxReplay {
@@ -139,6 +152,18 @@ func (f *feed) check(ctx context.Context) error {
 		return errors.New("the watch has fallen behind")
 	}
 	return nil
+}
+
+// rolledBack notes a read, and reports whether it is behind what was seen before it.
+func (f *feed) rolledBack(head *mvccpb.KeyValue, revision int64) bool {
+	before := max(f.revision, f.position)
+	f.revision = revision
+	if head == nil || f.seen == nil || cursorOf(head) == f.cursor() {
+		return revision < before
+	}
+	// A later head has a later revision and, unless it was created anew, a later version.
+	return revision < before || head.ModRevision <= f.seen.ModRevision ||
+		head.CreateRevision <= f.seen.ModRevision && (head.CreateRevision != f.seen.CreateRevision || head.Version <= f.seen.Version)
 }
 
 func (f *feed) receive(events []*clientv3.Event) error {
@@ -173,25 +198,22 @@ func (f *feed) cursor() string { return cursorOf(f.seen) }
 
 func cursorOf(head *mvccpb.KeyValue) string {
 	if head == nil {
-		return ""
+		return noHead
 	}
 	return fmt.Sprintf("%d/%x", head.ModRevision, head.Value)
 }
 
 // readHead returns the head key, or nil, and the cluster's revision.
 func (f *feed) readHead(ctx context.Context, opts ...clientv3.OpOption) (*mvccpb.KeyValue, int64, error) {
-	response, err := f.read(ctx, f.head, opts...)
+	ctx, cancel := context.WithTimeout(ctx, feedTimeout)
+	defer cancel()
+	response, err := etcdconn.Get(ctx, f.client, f.head, opts...)
 	if err != nil {
 		return nil, 0, err
 	}
+	f.sweeper.Observe(response.Header)
 	if len(response.Kvs) == 0 {
 		return nil, response.Header.Revision, nil
 	}
 	return response.Kvs[0], response.Header.Revision, nil
-}
-
-func (f *feed) read(ctx context.Context, key string, opts ...clientv3.OpOption) (*clientv3.GetResponse, error) {
-	ctx, cancel := context.WithTimeout(ctx, feedTimeout)
-	defer cancel()
-	return etcdconn.Get(ctx, f.client, key, opts...)
 }

@@ -32,6 +32,7 @@ type Heard struct {
 	// Revocations holds the latest one for each session id.
 	Revocations map[string]session.Revocation
 	Unreadable  int
+	Reloads     int
 	Cursor      string
 }
 
@@ -43,6 +44,9 @@ func (h *Heard) add(b session.Batch) {
 		h.Revocations[r.SessionID] = r
 	}
 	h.Unreadable += b.Unreadable
+	if b.Reload {
+		h.Reloads++
+	}
 	if b.Cursor != "" {
 		h.Cursor = b.Cursor
 	}
