@@ -175,6 +175,8 @@ func TestCheckOnACluster(t *testing.T) {
 			f.is("servers", []string{last.Addr})
 		}
 	}
+	sh.with("STORE="+d.URLWithPrefix("{auth}:")).run(0, "check", patience).says("[redis_one_slot]", "every login and logout fails")
+	sh.with("LOCK="+d.URLWithPrefix("{auth}:")).run(0, "check", patience).says("[redis_one_slot]", "no token is refreshed")
 }
 
 func TestCheckOnEtcd(t *testing.T) {

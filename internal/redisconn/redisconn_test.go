@@ -47,3 +47,25 @@ func TestUnanswered(t *testing.T) {
 		}
 	}
 }
+
+func TestElect(t *testing.T) {
+	now := time.Now()
+	for name, c := range map[string]struct {
+		views []view
+		want  string
+	}{
+		"none answers":                    {[]view{{master: "new", err: io.EOF}, {}}, "old"},
+		"one is ahead of two":             {[]view{{master: "new", switched: now}, {master: "old"}, {master: "old"}}, "old"},
+		"two are ahead of one":            {[]view{{master: "new"}, {master: "new"}, {master: "old", switched: now}}, "new"},
+		"a frozen one has no vote":        {[]view{{master: "new", switched: now}, {master: "old"}, {master: "old", err: io.EOF}}, "new"},
+		"one starts with an older master": {[]view{{master: "older"}, {master: "old"}}, "old"},
+	} {
+		views := map[string]*view{}
+		for i := range c.views {
+			views[strconv.Itoa(i)] = &c.views[i]
+		}
+		if got := elect(views, "old"); got != c.want {
+			t.Errorf("%s: the master is %q, want %q", name, got, c.want)
+		}
+	}
+}

@@ -11,10 +11,16 @@ const slots = 16384
 
 // CheckPrefix refuses a prefix after which a hash tag would not work.
 func CheckPrefix(prefix string) error {
-	if _, tagged := hashTag(prefix); !tagged && strings.Contains(prefix, "{") {
+	if !Tagged(prefix) && strings.Contains(prefix, "{") {
 		return errors.New("the prefix has a { that opens no hash tag; write {tag}, or leave the brace out")
 	}
 	return nil
+}
+
+// Tagged reports whether prefix has a hash tag, which puts every key in one Cluster slot.
+func Tagged(prefix string) bool {
+	_, tagged := hashTag(prefix)
+	return tagged
 }
 
 // TagFor returns a hash tag, with its braces, that puts a key in the same

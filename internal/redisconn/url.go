@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +18,8 @@ import (
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/backendurl/access"
 )
+
+const dialTimeout = 3 * time.Second
 
 // Schemes are the URL schemes that Open reads.
 func Schemes() []string { return []string{"redis", "rediss", "redis+sentinel", "redis+cluster"} }
@@ -74,14 +77,17 @@ func newSentinelClient(u *backendurl.URL) (redis.UniversalClient, error) {
 	if err != nil {
 		return nil, err
 	}
-	opts.MasterName, opts.SentinelUsername = master, u.Query["sentinel_username"]
-	if opts.SentinelPassword, err = access.Password(u, u.Query["sentinel_password"], "sentinel_password_file"); err != nil {
+	user := u.Query["sentinel_username"]
+	password, err := access.CurrentPassword(u, u.Query["sentinel_password"], "sentinel_password_file")
+	if err != nil {
 		return nil, err
 	}
-	if opts.SentinelUsername != "" && opts.SentinelPassword == "" {
+	if user != "" && password() == "" {
 		return nil, errors.New("sentinel_username needs sentinel_password or sentinel_password_file")
 	}
-	return redis.NewFailoverClient(opts.Failover()), nil
+	sentinel := opts.Simple()
+	sentinel.DB, sentinel.CredentialsProvider = 0, func() (string, string) { return user, password() }
+	return followMaster(master, opts.Addrs, opts.Simple(), sentinel), nil
 }
 
 // Nodes returns a client for each host of a URL that lists independent servers.
@@ -104,9 +110,8 @@ func Nodes(u *backendurl.URL) ([]*redis.Client, error) {
 func options(u *backendurl.URL, defaultPort, db string, parameters ...string) (*redis.UniversalOptions, error) {
 	// go-redis's own limits suit a caller that can wait for seconds.
 	opts := &redis.UniversalOptions{
-		Username:                 u.Username,
 		ContextTimeoutEnabled:    true,
-		DialTimeout:              3 * time.Second,
+		DialTimeout:              dialTimeout,
 		DialerRetries:            1,
 		ReadTimeout:              3 * time.Second,
 		MaxRetries:               2,
@@ -118,12 +123,18 @@ func options(u *backendurl.URL, defaultPort, db string, parameters ...string) (*
 	if err := u.Allow(append(access.Parameters(), parameters...)...); err != nil {
 		return nil, err
 	}
-	var addrErr, passwordErr, tlsErr, dbErr error
+	var addrErr, dbErr error
 	opts.Addrs, addrErr = u.Addrs(defaultPort)
-	opts.Password, passwordErr = access.Password(u, u.Password, "password_file")
-	opts.TLSConfig, tlsErr = access.TLS(u, u.Scheme == "rediss")
-	if passwordErr == nil && opts.Username != "" && opts.Password == "" {
+	password, passwordErr := access.CurrentPassword(u, u.Password, "password_file")
+	if passwordErr == nil && u.Username != "" && password() == "" {
 		passwordErr = errors.New("the URL has a user name and no password; a password alone is written :password@host")
+	}
+	opts.CredentialsProvider = func() (string, string) { return u.Username, password() }
+	currentTLS, tlsErr := access.CurrentTLS(u, u.Scheme == "rediss")
+	if currentTLS != nil {
+		opts.Dialer = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			return redis.NewDialer(&redis.Options{DialTimeout: dialTimeout, TLSConfig: currentTLS()})(ctx, network, addr)
+		}
 	}
 	if db != "" {
 		if opts.DB, dbErr = strconv.Atoi(db); dbErr != nil || opts.DB < 0 {

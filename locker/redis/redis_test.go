@@ -285,3 +285,27 @@ func TestNew(t *testing.T) {
 		t.Error("New took a prefix that spoils hash tags")
 	}
 }
+
+// A demoted master answers READONLY, which is a failure and never "held".
+func TestDemotedServer(t *testing.T) {
+	t.Parallel()
+	d := testservers.Redis(t)
+	f := newFixture(t, d)
+	redlock := locktest.Open(t, "redsync://"+d.Nodes[0].Addr)
+	gone := testservers.NewProxy(t, d.Nodes[0].Addr)
+	gone.Cut()
+	host, port, _ := strings.Cut(gone.Addr, ":")
+	for _, l := range []locker.Locker{f, redlock} {
+		held := locktest.Win(t, l, "held", long)
+		testkit.Check(t, f.server.Do(t.Context(), "REPLICAOF", host, port).Err())
+		_, takeErr := l.TryLock(testkit.Context(t), "free", long)
+		for _, err := range []error{takeErr, held.Unlock(testkit.Context(t))} {
+			if err == nil || errors.Is(err, locker.ErrHeld) || !strings.Contains(err.Error(), "READONLY") {
+				t.Errorf("on a replica, a call gives %v; want READONLY", err)
+			}
+		}
+		testkit.Check(t, f.server.Do(t.Context(), "REPLICAOF", "NO", "ONE").Err())
+		locktest.Lose(t, l, "held", long)
+		locktest.Win(t, l, "free", long)
+	}
+}

@@ -50,3 +50,22 @@ func documentedACL(t *testing.T, d *testservers.Deployment, database, extra stri
 		}
 	}
 }
+
+// Deployed users have the ACL of the first release's manual.
+func releasedACL(s space) {
+	command := []any{"ACL", "SETUSER", "released", "on", ">secret"}
+	for rule := range strings.FieldsSeq("~slideauth:* -@all +ping +exists +eval +evalsha +time +get +set +pttl +pexpire +hget +hmget +hset +hincrby " +
+		"+zadd +zcard +zcount +zrange +zrangebyscore +zremrangebyrank +xadd +xread +xrevrange") {
+		command = append(command, rule)
+	}
+	testkit.Check(s, s.client.Do(s.Context(), command...).Err())
+	s.store = storetest.Open(s, "redis://released:secret@"+s.server.Nodes[0].Addr)
+	s.lapse()
+	testkit.Check(s, storetest.CatchUp(s, s.store, "").Has("first", "last"))
+	storetest.Revoke(s, s.store, "next")
+	testkit.Check(s, s.mentions("lapsed"))
+	repeatsLeaveOneEntry(s)
+	if denied, err := s.client.ACLLog(s.Context(), 10).Result(); err != nil || len(denied) > 0 {
+		s.Errorf("the ACL log has %d denials: %v", len(denied), err)
+	}
+}

@@ -1,4 +1,4 @@
-// Package redis is a Store on one Redis deployment, version 6.2 or later: a
+// Package redis is a Store on one Redis deployment, version 6.2.7 or later: a
 // single server, Sentinel or Cluster. It is the usual choice for several
 // instances. It registers the schemes redis://, rediss://, redis+sentinel:// and
 // redis+cluster://.

@@ -46,6 +46,7 @@ func TestOneServer(t *testing.T) {
 	server.RequireFaults(t) // these tests use the server's commands as only its owner may
 	client := clientOf(t, server, server.Nodes[0])
 	t.Run("DocumentedACL", func(t *testing.T) { documentedACL(t, server, "/1", "+select") })
+	t.Run("ReleasedACL", func(t *testing.T) { releasedACL(space{T: t, server: server, client: client, prefix: "slideauth:"}) })
 	for name, test := range map[string]func(space){
 		"ReadsVersion1":         readsVersion1,
 		"WritesVersion1":        writesVersion1,
@@ -61,6 +62,10 @@ func TestOneServer(t *testing.T) {
 		"RolledBackFeed":        rolledBackFeed,
 		"BrokenFeedDoesNotSpin": brokenFeedDoesNotSpin,
 		"LoadSkipsNothing":      loadSkipsNothing,
+		"ReadersTrimByAge":      readersTrimByAge,
+		"WritersTrimByAge":      writersTrimByAge,
+		"RepeatsLeaveOneEntry":  repeatsLeaveOneEntry,
+		"LossIsAReload":         lossIsAReload,
 		"FeedIsTrimmed":         feedIsTrimmed,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -167,7 +172,7 @@ func TestCluster(t *testing.T) {
 	cluster := testservers.RedisCluster(t)
 	cluster.RequireFaults(t)
 	t.Run("RecordsSpread", func(t *testing.T) { recordsSpread(t, cluster) })
-	t.Run("DocumentedACL", func(t *testing.T) { documentedACL(t, cluster, "", "+cluster|slots +cluster|shards +command") })
+	t.Run("DocumentedACL", func(t *testing.T) { documentedACL(t, cluster, "", "+cluster|slots +cluster|shards +command +asking") })
 }
 
 func recordsSpread(t *testing.T, cluster *testservers.Deployment) {

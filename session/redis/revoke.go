@@ -28,7 +28,8 @@ type mark struct {
 // Revoke implements session.Store. A script reaches one slot, so it takes three
 // round trips: it writes the revocation beside the subject's records, publishes
 // it to the feed, and notes that it did. If it fails in between, the next call
-// that reads the revocation publishes it.
+// that reads the revocation publishes it. A repeat takes a fourth, to retract the
+// revocation that it replaces.
 func (s *Store) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
 	if err := storebase.CheckRevoke(ctx, r, ttl); err != nil {
 		return session.Revocation{}, err
@@ -58,8 +59,13 @@ func (s *Store) publish(ctx context.Context, m mark) error {
 	}
 	ctx, cancel := spareTime(ctx)
 	defer cancel()
-	// If this fails, the revocation is published once more.
-	_, _ = s.run(ctx, sentScript, 0, []string{s.keysOf(m.Subject).revoked(m.SessionID)}, m.unsent)
+	// If either of these fails, the feed only has the revocation twice.
+	outdone, _ := s.run(ctx, sentScript, 0, []string{s.keysOf(m.Subject).revoked(m.SessionID)}, m.unsent, m.Epoch, stored.Millis(m.Until))
+	if len(outdone) == 2 {
+		var d decoder
+		m.Epoch, m.Until = d.number(outdone[0]), d.time(outdone[1])
+		_, _ = s.run(ctx, retractScript, 0, s.feed[:1], stored.EncodeRevocation(m.Revocation))
+	}
 	return nil
 }
 

@@ -106,69 +106,40 @@ return all
 `)
 
 // markScript is session.Revocation.After. The write id keeps a resent command
-// from raising the epoch twice.
+// from raising the epoch twice. What it replaces is noted for sentScript.
 var markScript = redis.NewScript(subjectFunctions + `
 local key = KEYS[1]
 local ttl, write, wholeSubject, epoch, ends = unpack(ARGV)
-local old = redis.call('HMGET', key, 'epoch', 'until', 'write')
+local old = redis.call('HMGET', key, 'epoch', 'until', 'write', 'sent')
 if old[3] ~= write then
 	local oldEpoch, oldEnds = integer(old[1]) or '0', integer(old[2]) or '0'
 	local step = wholeSubject == '1' and not greater(epoch, oldEpoch)
 	redis.call('HSET', key, 'epoch', step and oldEpoch or epoch, 'until', greater(oldEnds, ends) and oldEnds or ends, 'write', write)
 	keep(key, ttl)
 	if step then redis.call('HINCRBY', key, 'epoch', 1) end
+	if old[3] and old[3] == old[4] then redis.call('HSET', key, 'fed_epoch', oldEpoch, 'fed_until', oldEnds) end
 end
 return addMark({}, key)
 `)
 
-// sentScript notes that the feed has a mark, unless a later write has replaced it.
-var sentScript = redis.NewScript(`
-if redis.call('HGET', KEYS[1], 'write') == ARGV[1] then
-	redis.call('HSET', KEYS[1], 'sent', ARGV[1])
+// sentScript notes that the feed has a version of a mark. If it has another too,
+// the script returns the epoch and the end of the one that the other outdoes.
+// Writers can publish in any order, so that may be the caller's own.
+var sentScript = redis.NewScript(subjectFunctions + `
+local key = KEYS[1]
+local write, epoch, ends = unpack(ARGV)
+local m = redis.call('HMGET', key, 'write', 'sent', 'epoch', 'until', 'fed_epoch', 'fed_until')
+if not m[1] then return {} end
+local at = m[1] == m[2] and 3 or 5
+local fedEpoch, fedEnds = integer(m[at]), integer(m[at + 1])
+local fed = fedEpoch and fedEnds
+local ahead = not fed or greater(epoch, fedEpoch) or greater(ends, fedEnds)
+local behind = fed and (greater(fedEpoch, epoch) or greater(fedEnds, ends))
+if m[1] == write then
+	redis.call('HSET', key, 'sent', write)
+elseif ahead then
+	redis.call('HSET', key, 'fed_epoch', epoch, 'fed_until', ends)
 end
-return {}
-`)
-
-// A position in the feed is a stream id, a slash and the id of the write. The
-// stream id alone could come round again after a flush or a failover.
-const feedFunctions = expiryFunctions + `
-local live, log, head = unpack(KEYS)
-
--- position is that of the last revocation. If the head is gone, it describes
--- what is left, so that a reader who has missed any of that notices.
-local function position()
-	local stored = redis.call('GET', head)
-	if stored and string.find(stored, '^%d+%-%d+/') then return stored end
-	local tail = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
-	local latest = redis.call('ZRANGE', live, -1, -1, 'WITHSCORES')[2]
-	return (tail and tail[1] or '0-0') .. '/' .. redis.call('ZCARD', live) .. '.' .. (latest or '0')
-end
-`
-
-var positionScript = redis.NewScript(feedFunctions + `return {position()}`)
-
-// publishScript adds a revocation to the set that a reader loads and to the
-// stream that it follows. Each entry names the position before it, so that a
-// reader notices any that was trimmed or lost.
-var publishScript = redis.NewScript(feedFunctions + `
-local ttl, entry, write, length = unpack(ARGV)
-local prev = position()
-enlist(live, entry, ttl)
-local id = redis.call('XADD', log, 'MAXLEN', '~', length, '*', 'prev', prev, 'write', write, 'r', entry)
-redis.call('SET', head, id .. '/' .. write, 'KEEPTTL')
-keep(log, ttl)
-keep(head, ttl)
-return {}
-`)
-
-// pageScript returns about ARGV[2] live revocations with scores above ARGV[1],
-// and then the score that they reach, or an empty string at the end. A score
-// only rises, so paging by it skips nothing; a ZSCAN cursor would, when the
-// client carries it over to a new master.
-var pageScript = redis.NewScript(feedFunctions + `
-local from = ARGV[1] == '' and now() or '(' .. ARGV[1]
-local to = redis.call('ZRANGEBYSCORE', live, from, '+inf', 'WITHSCORES', 'LIMIT', ARGV[2], 1)[2]
-local page = redis.call('ZRANGEBYSCORE', live, from, to or '+inf')
-page[#page + 1] = to or ''
-return page
+if not fed or ahead == behind then return {} end
+return ahead and {fedEpoch, fedEnds} or {epoch, ends}
 `)

@@ -30,7 +30,7 @@ var cursorPattern = regexp.MustCompile(`^\d{1,19}-\d{1,19}/`)
 var errGap = errors.New("redis store: the feed's stream and its head disagree")
 
 // Watch implements session.Store. A cursor spares the load unless the stream
-// has been trimmed past it, which takes about 10,000 revocations.
+// has been trimmed past it: by about 10,000 revocations, or one that has lapsed.
 func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.Batch)) error {
 	err := errGap
 	if cursorPattern.MatchString(cursor) {
@@ -38,7 +38,7 @@ func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.B
 	}
 	var loadedFrom string
 	var loadedAt time.Time
-	for errors.Is(err, errGap) {
+	for reload := cursor != ""; errors.Is(err, errGap); reload = true {
 		// The position comes first, so that what arrives during the load is sent at least once.
 		if cursor, err = s.position(ctx); err != nil {
 			return err
@@ -46,7 +46,7 @@ func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.B
 		if cursor == loadedFrom && time.Since(loadedAt) < storebase.Heartbeat {
 			return errGap // loading does not help, and the caller's pause keeps this from spinning
 		}
-		if err := s.load(ctx, deliver); err != nil {
+		if err := s.load(ctx, reload, deliver); err != nil {
 			return err
 		}
 		loadedFrom, loadedAt = cursor, time.Now()
@@ -56,14 +56,14 @@ func (s *Store) Watch(ctx context.Context, cursor string, deliver func(session.B
 }
 
 // load sends every live revocation.
-func (s *Store) load(ctx context.Context, deliver func(session.Batch)) error {
-	for score := ""; ; {
+func (s *Store) load(ctx context.Context, reload bool, deliver func(session.Batch)) error {
+	for score := ""; ; reload = false {
 		page, err := s.readFeed(ctx, pageScript, score, feedPage)
 		if err != nil {
 			return err
 		}
 		page, score = page[:len(page)-1], page[len(page)-1]
-		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(page))}
+		batch := session.Batch{Revocations: make([]session.Revocation, 0, len(page)), Reload: reload}
 		for _, entry := range page {
 			stored.AddTo(&batch, []byte(entry))
 		}

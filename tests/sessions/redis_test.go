@@ -5,7 +5,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/internal/testkit"

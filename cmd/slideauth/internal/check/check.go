@@ -100,6 +100,7 @@ func (c *checker) checkLock(ctx context.Context, fs *findings, url, store config
 		fs.warn(codeFewNodes, "Redlock on fewer than three servers stops when any one of them does",
 			"list three or five independent servers, or use redis:// with one")
 	}
+	judgePrefix(fs, url.Reveal())
 	// Of servers that hold both, the store's warnings say more.
 	if c.tryLock(ctx, fs, url) && !sameServers(url, store) {
 		c.examine(ctx, fs, url)
@@ -126,6 +127,7 @@ func (c *checker) checkStore(ctx context.Context, fs *findings, url config.URL) 
 		fs.warn(codeMemory, "the memory store serves one process, and forgets every logout when that restarts",
 			"set store to a Redis or etcd URL")
 	default:
+		judgePrefix(fs, url.Reveal())
 		if c.tryStore(ctx, fs, url) {
 			c.examine(ctx, fs, url)
 		}

@@ -46,6 +46,7 @@ const (
 	codeEviction    Code = "redis_eviction"
 	codePersistence Code = "redis_persistence"
 	codeNoReplica   Code = "redis_no_replica"
+	codeOneSlot     Code = "redis_one_slot"
 	codeFewNodes    Code = "redlock_few_nodes"
 	codeDependent   Code = "redlock_not_independent"
 	codeFewMembers  Code = "etcd_few_members"
@@ -57,7 +58,7 @@ const (
 func WarningCodes() []Code {
 	return []Code{
 		codeSetting, codeMemory, codeSlow, codeUnreadable, codeNodeDown, codeUnchecked, codeOldVersion, codeNearlyFull,
-		codeEviction, codePersistence, codeNoReplica, codeFewNodes, codeDependent, codeFewMembers, codeAlarm, codeCompaction,
+		codeEviction, codePersistence, codeNoReplica, codeOneSlot, codeFewNodes, codeDependent, codeFewMembers, codeAlarm, codeCompaction,
 	}
 }
 

@@ -34,7 +34,9 @@ func TestJudgements(t *testing.T) {
 		says  string
 	}{
 		{redis("redis_version:6.0.20"), codeOldVersion, "6.0.20"},
-		{redis("redis_version:6.2.0"), "", ""},
+		{redis("redis_version:6.2.0"), codeOldVersion, "min-replicas-to-write"},
+		{redis("redis_version:6.2.6"), codeOldVersion, "min-replicas-to-write"},
+		{redis("redis_version:6.2.7"), "", ""},
 		{redis("redis_version:10.0.0"), "", ""},
 		{redis("maxmemory:1000", "used_memory:901"), codeNearlyFull, "logins and logouts fail"},
 		{redis("maxmemory:1000", "used_memory:900"), "", ""},

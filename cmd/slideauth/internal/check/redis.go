@@ -27,15 +27,21 @@ type redisServer struct {
 	err error
 }
 
+// A redisNode is a client of one server.
+type redisNode interface {
+	redis.Cmdable
+	Options() *redis.Options
+}
+
 func examineRedis(ctx context.Context, fs *findings, url string) error {
 	client, _, err := redisconn.Open(ctx, url)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	var nodes []*redis.Client
+	var nodes []redisNode
 	switch c := client.(type) {
-	case *redis.Client:
+	case redisNode:
 		nodes = append(nodes, c)
 	case *redis.ClusterClient:
 		var mu sync.Mutex
@@ -57,6 +63,15 @@ func examineRedis(ctx context.Context, fs *findings, url string) error {
 		}
 	}
 	return err
+}
+
+// judgePrefix needs no server, and is done for the lock even if it shares the store's.
+func judgePrefix(fs *findings, url string) {
+	if u, err := backendurl.Parse(url); err == nil && u.Scheme == "redis+cluster" && redisconn.Tagged(u.Query["prefix"]) {
+		fs.warn(codeOneSlot, "the prefix has a hash tag, so every key is in one slot: while that slot moves, "+
+			fs.either("no token is refreshed", "every login and logout fails"),
+			fs.either("leave the braces out of the prefix", "move that slot only in a quiet hour; a new deployment should leave the braces out of the prefix"))
+	}
 }
 
 func examineRedlock(ctx context.Context, fs *findings, url string) error {
@@ -88,7 +103,7 @@ func examineRedlock(ctx context.Context, fs *findings, url string) error {
 }
 
 // askRedis asks the nodes together, so that a silent one uses up nobody's time.
-func askRedis(ctx context.Context, nodes []*redis.Client) []redisServer {
+func askRedis[N redisNode](ctx context.Context, nodes []N) []redisServer {
 	servers := make([]redisServer, len(nodes))
 	var asking sync.WaitGroup
 	for i, node := range nodes {
@@ -104,7 +119,7 @@ func askRedis(ctx context.Context, nodes []*redis.Client) []redisServer {
 
 // redisFacts makes do with either command: managed services block CONFIG, and
 // an ACL may block INFO.
-func redisFacts(ctx context.Context, node *redis.Client) (map[string]string, error) {
+func redisFacts(ctx context.Context, node redisNode) (map[string]string, error) {
 	info, err := node.Info(ctx).Result()
 	if _, refused := errors.AsType[redis.Error](err); err != nil && !refused {
 		return nil, err
@@ -139,6 +154,9 @@ func (s redisServer) judge(fs *findings) {
 	}
 	if v, ok := parseVersion(s.facts["redis_version"]); ok && v.before(version{6, 2, 0}) {
 		fs.warn(codeOldVersion, "Redis "+s.facts["redis_version"]+" is older than 6.2, the oldest that is supported", "upgrade to Redis 7 or later", s.addr)
+	} else if ok && v.before(version{6, 2, 7}) {
+		fs.warn(codeOldVersion, "Redis "+s.facts["redis_version"]+" lets scripts write despite min-replicas-to-write, so a master that is cut off accepts what it then loses",
+			"upgrade to Redis 6.2.7 or later", s.addr)
 	}
 	s.judgeMemory(fs)
 	s.judgePersistence(fs)
