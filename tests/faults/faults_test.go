@@ -1,12 +1,11 @@
 package faults
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
 	"github.com/slideauth/slideauth/internal/testkit"
@@ -44,10 +43,12 @@ func TestFaults(t *testing.T) {
 		"Redis":                 on(testservers.Redis, outage(1)),
 		"Sentinel/MasterKilled": on(testservers.RedisSentinel, sentinelMasterKilled),
 		"Sentinel/HostFrozen":   on(testservers.RedisSentinel, sentinelHostFrozen),
+		"Sentinel/SeedLost":     on(testservers.RedisSentinel, sentinelSeedLost),
 		"Cluster/MasterLost":    on(testservers.RedisCluster, clusterMasterLost),
 		"Etcd/MemberLost":       on(testservers.EtcdCluster, etcdMemberLost),
 	})
 	testkit.Together(t, map[string]func(*testing.T){
+		"Etcd/MemberFrozen": on(testservers.EtcdCluster, etcdMemberFrozen),
 		"Etcd":              on(testservers.Etcd, outage(1)),
 		"Redlock3/Majority": on(redlock(3), outage(2)),
 		"Redlock3/Minority": on(redlock(3), minorityLost),
@@ -142,21 +143,30 @@ func sentinelHostFrozen(t *testing.T, d *testservers.Deployment) {
 	master := d.Master(t)
 	slices.MaxFunc(d.Sentinels, func(a, b *testservers.Node) int { return followers(t, a) - followers(t, b) }).Freeze(t)
 	master.Freeze(t)
-	s.stopsWaiting()
-	s.refreshes()
-	everyKeyExpires(t, d, d.Master(t))
+	promoted := d.Master(t)
+	s.refreshesWithin(failover)
+	everyKeyExpires(t, d, promoted)
 	newInstanceWins(t, d.URL())
+}
+
+// sentinelSeedLost loses the master, and the only sentinel that the URL names.
+func sentinelSeedLost(t *testing.T, d *testservers.Deployment) {
+	c := newClient(t, "redis+sentinel://"+d.Sentinels[0].Addr+"/"+testservers.MasterName)
+	testkit.Eventually(t, func() error {
+		if n := followers(t, d.Sentinels[1]); n != 2 {
+			return fmt.Errorf("%d of two clients have found another sentinel", n)
+		}
+		return nil
+	})
+	master := d.Master(t)
+	d.Sentinels[0].Kill(t)
+	master.Kill(t)
+	c.recovers(t)
 }
 
 // followers counts the clients that rely on a sentinel.
 func followers(t *testing.T, sentinel *testservers.Node) int {
-	client := redis.NewClient(&redis.Options{Addr: sentinel.Addr})
-	defer client.Close()
-	list, err := client.ClientList(testkit.Context(t)).Result()
-	if err != nil {
-		t.Fatal(err)
-	}
-	return strings.Count(list, " sub=2 ")
+	return strings.Count(redisDo(t, sentinel, "CLIENT", "LIST").(string), " flags=P ")
 }
 
 func clusterMasterLost(t *testing.T, d *testservers.Deployment) {
@@ -176,7 +186,7 @@ func clusterMasterLost(t *testing.T, d *testservers.Deployment) {
 func etcdMemberLost(t *testing.T, d *testservers.Deployment) {
 	s := newService(t, d.URLWithPrefix, backendTimeout)
 	isolated := loss{(*testservers.Node).Isolate, (*testservers.Node).Heal}
-	for _, l := range []loss{killed, isolated, frozen} {
+	for _, l := range []loss{killed, isolated} {
 		leader := d.Leader(t)
 		l.lose(leader, t)
 		s.refreshes()
@@ -186,6 +196,20 @@ func etcdMemberLost(t *testing.T, d *testservers.Deployment) {
 	}
 	s.refreshes()
 	everyKeyExpires(t, d, d.Leader(t))
+}
+
+// etcdMemberFrozen freezes a follower, and then the leader.
+func etcdMemberFrozen(t *testing.T, d *testservers.Deployment) {
+	s := newService(t, d.URLWithPrefix, backendTimeout)
+	for _, offset := range []int{1, 0} {
+		member := d.Nodes[(slices.Index(d.Nodes, d.Leader(t))+offset)%len(d.Nodes)]
+		member.Freeze(t)
+		s.refreshesWithin(failover)
+		newInstanceWins(t, d.URL())
+		member.Thaw(t)
+		d.Settle(t)
+		s.refreshes()
+	}
 }
 
 // longTTL outlasts a test.

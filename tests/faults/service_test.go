@@ -28,6 +28,9 @@ const (
 	// tooLong is well past backendTimeout, and well short of the three seconds
 	// after which the clients give up by themselves. It is measured by a pulse.
 	tooLong = time.Second
+	// failover bounds the leaving of a frozen server. Five seconds are promised, and
+	// the clients' own timeouts take nine or more. It is measured by a pulse.
+	failover = 8 * time.Second
 	// recovery bounds a failover and the clients' noticing it, on a busy machine.
 	recovery = 90 * time.Second
 )
@@ -192,6 +195,14 @@ func (s *service) refreshes() {
 		return true
 	})
 	s.t.Logf("refreshing after %v", took)
+}
+
+func (s *service) refreshesWithin(limit time.Duration) {
+	s.t.Helper()
+	start := s.pulse.now()
+	if s.refreshes(); s.pulse.now()-start > limit {
+		s.t.Errorf("refreshing resumed after %v, want within %v", s.pulse.now()-start, limit)
+	}
 }
 
 // stopsWaiting waits until every instance has given up on a backend.

@@ -1,0 +1,76 @@
+package faults
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"testing"
+
+	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/conformance/testservers"
+	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/token"
+)
+
+func TestLostLogoutsAreWrittenBack(t *testing.T) {
+	testkit.Together(t, map[string]func(*testing.T){
+		"Cluster/NodeFlushed": on(testservers.RedisCluster, func(t *testing.T, d *testservers.Deployment) {
+			for _, master := range d.Masters(t) {
+				logoutsSurvive(t, d.URLWithPrefix(testkit.Prefix()), func() { redisDo(t, master, "FLUSHALL") })
+			}
+		}),
+		"Sentinel/LaggingReplica": on(testservers.RedisSentinel, func(t *testing.T, d *testservers.Deployment) {
+			// The replica is cut off, and cannot log in again.
+			master := d.Master(t)
+			for _, n := range d.Nodes {
+				redisDo(t, n, "CONFIG", "SET", "masteruser", "nobody", "masterauth", "wrong")
+			}
+			redisDo(t, master, "CLIENT", "KILL", "TYPE", "replica")
+			logoutsSurvive(t, d.URL(), func() {
+				master.Kill(t)
+				d.Master(t)
+			})
+		}),
+	})
+}
+
+// logoutsSurvive logs out under a running instance, and expects one that starts
+// after the loss to know.
+func logoutsSurvive(t *testing.T, url string, lose func()) {
+	signer := testkit.Must(token.NewHMAC([]byte(rand.Text() + rand.Text())))
+	start := func() (*auth.Authenticator, error) {
+		return auth.New(testkit.Context(t), auth.Config{
+			Signer: signer, Store: testkit.Open(t, session.Open, url), BackendTimeout: testkit.Patience, Logger: slog.New(slog.DiscardHandler),
+		})
+	}
+	running, err := start()
+	testkit.Check(t, err)
+	defer running.Close()
+	want := map[string]error{}
+	for i := range 12 {
+		login := auth.Login{Subject: fmt.Sprint("user", i)}
+		issued := testkit.Must(running.Login(t.Context(), login))
+		if i%2 == 0 {
+			testkit.Check(t, running.Logout(t.Context(), issued.Claims))
+		} else {
+			testkit.Check(t, running.LogoutEverywhere(t.Context(), issued.Claims))
+		}
+		want[issued.Token], want[testkit.Must(running.Login(t.Context(), login)).Token] = auth.ErrRevoked, nil
+	}
+	lose()
+	testkit.Eventually(t, func() error {
+		later, err := start()
+		if err != nil {
+			return err
+		}
+		defer later.Close()
+		for raw, want := range want {
+			if _, err := later.Authenticate(t.Context(), raw); !errors.Is(err, want) {
+				return fmt.Errorf("a later instance gives %s, want %s", fmt.Sprint(err), fmt.Sprint(want))
+			}
+		}
+		return nil
+	})
+}
