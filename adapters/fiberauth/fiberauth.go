@@ -96,7 +96,7 @@ func (m *Middleware) gate(c fiber.Ctx, g httprules.Gate) error {
 	if reply != nil {
 		// A net/http handler's context is the locals too. fasthttp closes them when it
 		// is done with the request, which releases a stream.
-		c.Locals(httprules.ReplyKey{}, reply)
+		c.RequestCtx().SetUserValue(httprules.ReplyKey{}, reply) // Locals would allocate
 		for _, name := range reply.DroppedHeaders(req) {
 			deleteFold(&c.Request().Header, name)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/gofiber/fiber/v3/middleware/cors"
 	"github.com/gofiber/fiber/v3/middleware/etag"
 	"github.com/gofiber/fiber/v3/middleware/timeout"
+	"github.com/valyala/fasthttp"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/fiberauth"
@@ -120,6 +121,25 @@ func TestATimedOutHandlerKeepsItsResponse(t *testing.T) {
 	}
 	close(answered)
 	at.Receive(t, returned)
+}
+
+func TestAllocations(t *testing.T) {
+	a := at.NewAuth(t)
+	cost := func(middleware fiber.Handler) float64 {
+		app := fiber.New()
+		app.Get("/", middleware, func(fiber.Ctx) error { return nil })
+		var fast fasthttp.RequestCtx
+		fast.Request.Header.Set("Authorization", a.Issue("alice").Token)
+		serve := app.Handler()
+		return testing.AllocsPerRun(1000, func() {
+			serve(&fast)
+			fast.ResetUserValues()
+		})
+	}
+	mw := at.Must(fiberauth.New(a.Authenticator, fiberauth.Config{}))
+	if ours := cost(mw.Required) - cost(fiber.Ctx.Next); ours > 4 {
+		t.Errorf("%v allocations", ours)
+	}
 }
 
 func TestAFinishedStreamIsReleased(t *testing.T) {

@@ -57,9 +57,15 @@ func TestTwinCookies(t *testing.T) {
 		})
 		t.Run(name+"/a stale copy", func(t *testing.T) {
 			s, page := start(t)
-			for range 4 {
+			// A neighbour gets only the domain's cookie. Once that is the newer one, its
+			// use there retires the host's own.
+			neighbour := page.open(t, strings.Replace(eval[string](t, page, "origin"), "app.", "www.", 1))
+			for range site.TTL/site.Due + 2 {
 				s.Advance(site.Due)
 				page.wantMe(t, "ana")
+				if domains[1] != "" {
+					neighbour.wantMe(t, "ana")
+				}
 			}
 		})
 		t.Run(name+"/a logout with no store", func(t *testing.T) {
