@@ -6,12 +6,10 @@ import (
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gofiber/fiber/v3"
 	"github.com/gofiber/fiber/v3/middleware/cors"
 	"github.com/gofiber/fiber/v3/middleware/etag"
-	"github.com/gofiber/fiber/v3/middleware/timeout"
 	"github.com/valyala/fasthttp"
 
 	"github.com/slideauth/slideauth/adapters"
@@ -98,29 +96,6 @@ func TestWithoutHeaderNormalizing(t *testing.T) {
 	if got := post(http.Header{"authorization": {raw}}); got.Status != 200 || got.Lists("Cache-Control", "public") {
 		t.Errorf("status %d with Cache-Control %q", got.Status, got.Header["Cache-Control"])
 	}
-}
-
-func TestATimedOutHandlerKeepsItsResponse(t *testing.T) {
-	a := at.NewAuth(t)
-	app, _ := protected(a)
-	answered, returned := make(chan struct{}), make(chan struct{})
-	app.Get("/", timeout.New(func(c fiber.Ctx) error {
-		defer close(returned)
-		for { // the race detector objects if the middleware touches these headers
-			c.Set("X-Busy", "yes")
-			select {
-			case <-answered:
-				return nil
-			case <-time.After(time.Millisecond):
-			}
-		}
-	}, timeout.Config{Timeout: 5 * time.Millisecond}))
-	// The status depends on Fiber's version.
-	if got := at.Fetch(t, at.Request("GET", start(t, app), a.DueToken())); got.Status != http.StatusServiceUnavailable && got.Status != http.StatusRequestTimeout {
-		t.Errorf("status %d", got.Status)
-	}
-	close(answered)
-	at.Receive(t, returned)
 }
 
 func TestAllocations(t *testing.T) {

@@ -7,9 +7,11 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gofiber/fiber/v3"
 	"github.com/gofiber/fiber/v3/middleware/sse"
+	"github.com/gofiber/fiber/v3/middleware/timeout"
 
 	"github.com/slideauth/slideauth/adapters/fiberauth"
 	"github.com/slideauth/slideauth/auth"
@@ -48,4 +50,34 @@ func TestFibersEventStreamEnds(t *testing.T) {
 		}
 		testkit.Receive(t, returned)
 	})
+}
+
+// This is not among the adapter's tests because Fiber 3.0's timeout middleware
+// itself races with such a handler.
+func TestATimedOutFiberHandlerKeepsItsResponse(t *testing.T) {
+	a, _ := setUp(t)
+	app := fiber.New()
+	app.Use(testkit.Must(fiberauth.New(a.Authenticator, fiberauth.Config{})).Required)
+	answered, returned := make(chan struct{}), make(chan struct{})
+	app.Get("/", timeout.New(func(c fiber.Ctx) error {
+		defer close(returned)
+		for { // the race detector objects if the middleware touches these headers
+			c.Set("X-Busy", "yes")
+			select {
+			case <-answered:
+				return nil
+			case <-time.After(time.Millisecond):
+			}
+		}
+	}, timeout.Config{Timeout: 5 * time.Millisecond}))
+	r := testkit.Must(http.NewRequestWithContext(t.Context(), "GET", "http://127.0.0.1/", nil))
+	r.Header.Set("Authorization", a.DueToken())
+	resp, err := app.Test(r, fiber.TestConfig{Timeout: testkit.Patience}) // in process
+	testkit.Check(t, err)
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusServiceUnavailable {
+		t.Errorf("status %d", resp.StatusCode)
+	}
+	close(answered)
+	testkit.Receive(t, returned)
 }

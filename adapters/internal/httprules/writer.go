@@ -64,7 +64,7 @@ func (w *Writer) bindEvents() bool {
 	h := w.ResponseWriter.Header()
 	lines := h["Content-Type"]
 	if len(lines) == 0 {
-		lines = h["content-type"]
+		lines = h["content-type"] //nolint:staticcheck // a handler can write to the map itself
 	}
 	return len(lines) > 0 && w.reply.BindEvents(lines[0])
 }
