@@ -32,6 +32,9 @@ func (c Config) read() []material {
 	var all []material
 	size := 0
 	for _, s := range c.Sources {
+		if len(s.Values) > maxKeys {
+			return []material{{setting: s.Setting, failure: errTooMany.Error()}}
+		}
 		for i, value := range s.Values {
 			m := material{setting: s.Setting, dir: s.Dir}
 			if !strings.Contains(s.Setting, "_file") {
