@@ -3,14 +3,12 @@ package main
 import (
 	"context"
 	"flag"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/cmd/slideauth/internal/demo"
+	"github.com/slideauth/slideauth/cmd/internal/demo"
 	"github.com/slideauth/slideauth/config"
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/locker"
@@ -78,53 +76,4 @@ func (r demoReport) exitCode() exitCode {
 	return exitNo
 }
 
-func (r demoReport) print(w io.Writer) {
-	fmt.Fprintf(w, "Three instances of a service (%s) are listening on loopback.\n", strings.Join(r.Instances, ", "))
-	table(w, "  ", []string{"lock", describeBackend(r.Lock)}, []string{"store", describeBackend(r.Store)})
-
-	fmt.Fprintf(w, "\n1. Alice logs in. The clock skips %v, so her token is due for a refresh.\n", config.Duration(demo.Skip))
-	fmt.Fprintf(w, "   Her page sends %d requests with it at once, spread over the instances.\n\n", demo.Requests)
-	table(w, "   ",
-		[]string{"", "passed", "new tokens", "signed by"},
-		r.row("without a lock", r.NoLock),
-		r.row("a lock in each instance", r.LocalLocks),
-		r.row("one shared lock", r.SharedLock))
-
-	fmt.Fprintf(w, "\n2. She logs out on %s. Somebody tries her newest token on each instance.\n\n", r.Instances[0])
-	rows := [][]string{{"", "before", "after"}}
-	for _, l := range r.Logout {
-		row := []string{"instance " + l.Instance, fmt.Sprint(l.Before), fmt.Sprint(l.After, " ", l.Code)}
-		if l.Code == auth.CodeRevoked {
-			row = append(row, fmt.Sprintf("within %.1f ms", l.Millis))
-		}
-		rows = append(rows, row)
-	}
-	table(w, "   ", rows...)
-
-	fmt.Fprintln(w)
-	for _, problem := range r.Problems {
-		wrap(w, "FAILED: ", problem+".")
-	}
-	if r.OK {
-		fmt.Fprintln(w, "OK: no request failed, one new token was signed, and the logout held everywhere.")
-	}
-}
-
-func (r demoReport) row(name string, b demo.Burst) []string {
-	var signers []string
-	for _, instance := range r.Instances {
-		if n := b.SignedBy[instance]; n > 1 {
-			signers = append(signers, fmt.Sprintf("%s (%d)", instance, n))
-		} else if n == 1 {
-			signers = append(signers, instance)
-		}
-	}
-	return []string{name, fmt.Sprintf("%d/%d", b.Passed, b.Requests), fmt.Sprintf("%10d", b.NewTokens), strings.Join(signers, ", ")}
-}
-
-func describeBackend(url string) string {
-	if backendurl.Scheme(url) == "memory" {
-		return url + " (shared, because the three are in one process)"
-	}
-	return url
-}
+func (r demoReport) print(w io.Writer) { r.Print(w) }

@@ -8,14 +8,11 @@ import (
 	"io"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
+	"github.com/slideauth/slideauth/cmd/internal/layout"
 	"github.com/slideauth/slideauth/config"
 )
-
-// width is where prose is wrapped.
-const width = 80
 
 // A report is a command's result. With --json it is marshalled, not printed.
 type report interface {
@@ -70,31 +67,10 @@ func finish(sys system, asJSON bool, command string, r report, err error) exitCo
 	return code
 }
 
-// table writes rows in aligned columns.
-func table(w io.Writer, indent string, rows ...[]string) {
-	tw := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
-	for _, row := range rows {
-		fmt.Fprintln(tw, indent+strings.TrimRight(strings.Join(row, "\t"), "\t"))
-	}
-	_ = tw.Flush() // w is a buffer
-}
-
-// wrap writes lead and then text, with the later lines indented to match.
-func wrap(w io.Writer, lead, text string) {
-	line, empty := lead, true
-	for word := range strings.FieldsSeq(text) {
-		switch {
-		case empty:
-		case len(line)+1+len(word) > width:
-			fmt.Fprintln(w, line)
-			line = strings.Repeat(" ", len(lead))
-		default:
-			line += " "
-		}
-		line, empty = line+word, false
-	}
-	fmt.Fprintln(w, line)
-}
+var (
+	table = layout.Table
+	wrap  = layout.Wrap
+)
 
 // printable quotes text that would break a table or command the terminal. A
 // device's label is often a User-Agent header, which anybody can write.

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/cmd/slideauth/internal/scratch"
+	"github.com/slideauth/slideauth/cmd/internal/scratch"
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/token"
 )
