@@ -9,11 +9,21 @@ export TESTSERVERS_ETCD_CURRENT_BIN ?= $(CURDIR)/bin/etcd-current
 # each runs a command in every module, and fails at the end if any run did.
 each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1)) $(word 2,$(1))"; (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: test lint bench setup clean
+.PHONY: test test-faults lint bench setup clean
 
-# Results depend on servers that the test cache cannot see, hence -count=1.
+# Results depend on servers that the test cache cannot see, hence -count=1. Most
+# tests wait rather than compute, hence more packages at once than processors.
+GOTEST = go test -race -count=1 -p 4 -timeout 20m $(GOTESTFLAGS)
+
+# The root module requires the oldest frameworks that we support, and the tests
+# module the newest, so the adapters' tests run in both.
 test: setup bin/etcd-current
-	@$(call each,go test -race -count=1 -timeout 20m $(GOTESTFLAGS) ./...)
+	$(GOTEST) ./...
+	cd tests && $(GOTEST) $$(go list ./... | grep -v /faults) github.com/slideauth/slideauth/adapters/...
+	cd benchmarks && $(GOTEST) ./...
+
+test-faults: setup bin/etcd-current
+	cd tests && $(GOTEST) ./faults/...
 
 lint: bin/golangci-lint
 	@files=$$(gofmt -l .) || exit 1; if [ -n "$$files" ]; then echo "Run gofmt -w on:"; echo "$$files"; exit 1; fi

@@ -27,7 +27,7 @@ func linked(t *testing.T, field string, packages ...string) []string {
 }
 
 func TestCoreLinksOnlyGolangJWT(t *testing.T) {
-	got := linked(t, ".Module.Path", "./auth", "./adapters/httpauth", "./locker/memory", "./session/memory", "./token/legacy", "./client")
+	got := linked(t, ".Module.Path", "./auth", "./adapters/httpauth", "./locker/memory", "./session/memory", "./token/legacy", "./client", "./cmd/demo")
 	if want := []string{"github.com/golang-jwt/jwt/v5", module}; !slices.Equal(got, want) {
 		t.Errorf("the core links %v, want %v", got, want)
 	}
@@ -37,8 +37,9 @@ func TestImportsPointOneWay(t *testing.T) {
 	above := []string{module + "/adapters", module + "/config", module + "/conformance"}
 	servers := []string{"redis", "etcd", "docker", "moby", "testcontainers"}
 	for packages, forbidden := range map[string][]string{
-		"./auth/...": above,
-		"./token/... ./policy ./locker/... ./session/...": append(above, module+"/auth"),
+		"./auth/...":     above,
+		"./internal/...": append(above, module+"/auth", module+"/locker", module+"/session", module+"/token"),
+		"./token/... ./policy ./locker/memory ./locker/redis ./locker/redsync ./locker/etcd ./session/memory ./session/redis ./session/etcd": append(above, module+"/auth"),
 		"./adapters/...":                 append(servers, module+"/config"),
 		"./config ./conformance":         servers,
 		"./config/all ./cmd/slideauth":   {"docker", "moby", "testcontainers"},
@@ -49,6 +50,17 @@ func TestImportsPointOneWay(t *testing.T) {
 			if slices.ContainsFunc(forbidden, func(part string) bool { return strings.Contains(path, part) }) {
 				t.Errorf("%s must not link %s", packages, path)
 			}
+		}
+	}
+}
+
+func TestNothingThatShipsLinksATestHelper(t *testing.T) {
+	public := slices.DeleteFunc(linked(t, ".ImportPath", "./..."), func(path string) bool {
+		return !strings.HasPrefix(path, module) || strings.Contains(path, "/internal")
+	})
+	for _, path := range linked(t, ".ImportPath", public...) {
+		if strings.HasPrefix(path, module) && strings.Contains(path, "/internal/") && strings.Contains(path[strings.LastIndex(path, "/"):], "test") {
+			t.Errorf("a public package links %s", path)
 		}
 	}
 }

@@ -44,10 +44,15 @@ type instance struct {
 // start allows backends more time than a busy machine could need, unless told otherwise.
 func start(t *testing.T, extra settings, args ...string) instance {
 	t.Helper()
+	return startWith(t, servicetest.Start, extra, args...)
+}
+
+func startWith(t *testing.T, run func(testing.TB, settings, ...string) servicetest.Service, extra settings, args ...string) instance {
+	t.Helper()
 	all := settings{"secret": secret, "backend_timeout": "30s"}
 	maps.Copy(all, extra)
 	maps.DeleteFunc(all, func(_, value string) bool { return value == "" })
-	s := instance{servicetest.Start(t, all, args...), &http.Client{Transport: &http.Transport{}, Timeout: patience}}
+	s := instance{run(t, all, args...), &http.Client{Transport: &http.Transport{}, Timeout: patience}}
 	t.Cleanup(s.client.CloseIdleConnections)
 	return s
 }

@@ -2,7 +2,6 @@
 package servicetest
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"os"
@@ -16,31 +15,43 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/slideauth/slideauth/tests/internal/release"
 )
 
 // patience bounds a start and a stop. Only a failing test waits that long.
 const patience = time.Minute
 
-var binaryDir string
+var binaryDir = sync.OnceValues(func() (string, error) { return os.MkdirTemp("", "slideauth-service-") })
 
-var build = sync.OnceValues(func() (binary string, err error) {
-	// Building in the root module lets a nested one use this package without
-	// requiring all that the service does.
-	root, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/slideauth/slideauth").Output()
+// Building in the root module, and not in this one, uses the versions that a user gets.
+var current = sync.OnceValues(func() (string, error) { return build(release.Root(), "current") })
+
+var released = sync.OnceValues(func() (string, error) {
+	dir, err := binaryDir()
 	if err != nil {
-		return "", fmt.Errorf("find the module: %w", err)
-	}
-	if binaryDir, err = os.MkdirTemp("", "slideauth-service-"); err != nil {
 		return "", err
 	}
-	binary = filepath.Join(binaryDir, "service.exe") // Windows needs the suffix, and the others do not mind
+	source := filepath.Join(dir, "source")
+	if err := release.Unpack(source); err != nil {
+		return "", err
+	}
+	return build(source, "released")
+})
+
+func build(root, name string) (binary string, err error) {
+	dir, err := binaryDir()
+	if err != nil {
+		return "", err
+	}
+	binary = filepath.Join(dir, name+".exe") // Windows needs the suffix, and the others do not mind
 	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", fmt.Sprint("-race=", raceEnabled()), "-o", binary, "./examples/service")
-	cmd.Dir = string(bytes.TrimSpace(root))
+	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build the service: %w\n%s", err, out)
 	}
 	return binary, nil
-})
+}
 
 // raceEnabled lets the service share the test's build cache, and be checked as the test is.
 func raceEnabled() bool {
@@ -49,7 +60,11 @@ func raceEnabled() bool {
 }
 
 // RemoveBinary is for the end of TestMain.
-func RemoveBinary() { _ = os.RemoveAll(binaryDir) }
+func RemoveBinary() {
+	if dir, err := binaryDir(); err == nil {
+		_ = os.RemoveAll(dir)
+	}
+}
 
 // Settings go to the service through its environment. They have the names of the
 // configuration file.
@@ -59,7 +74,12 @@ type Settings map[string]string
 // is interrupted when the test ends.
 func Command(t testing.TB, settings Settings, args ...string) *exec.Cmd {
 	t.Helper()
-	binary, err := build()
+	return command(t, current, settings, args...)
+}
+
+func command(t testing.TB, built func() (string, error), settings Settings, args ...string) *exec.Cmd {
+	t.Helper()
+	binary, err := built()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -94,7 +114,17 @@ func (s Service) Wait() { <-s.exited }
 // service, and fails unless that exits cleanly, with no data race.
 func Start(t testing.TB, settings Settings, args ...string) Service {
 	t.Helper()
-	cmd := Command(t, settings, args...)
+	return start(t, Command(t, settings, args...))
+}
+
+// StartReleased is Start for the service as it was released.
+func StartReleased(t testing.TB, settings Settings, args ...string) Service {
+	t.Helper()
+	return start(t, command(t, released, settings, args...))
+}
+
+func start(t testing.TB, cmd *exec.Cmd) Service {
+	t.Helper()
 	out := &output{listening: make(chan string, 1)}
 	cmd.Stdout, cmd.Stderr = out, out
 	if err := cmd.Start(); err != nil {
