@@ -75,7 +75,7 @@ func (s *Sweeper) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer Revoke(ctx, s.Client, lease) //nolint:errcheck // the claim has a stamp
+	defer s.release(ctx, lease)
 	holder, err := Create(ctx, s.Client, s.Claim, Stamp(sweepTimeout), lease)
 	switch {
 	case err != nil:
@@ -106,6 +106,17 @@ func (s *Sweeper) sweep(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// release keeps trying, since another election may be why the sweep has ended.
+func (s *Sweeper) release(ctx context.Context, claim clientv3.LeaseID) {
+	for Revoke(ctx, s.Client, claim) != nil {
+		select {
+		case <-time.After(time.Second):
+		case <-ctx.Done():
+			return // the claim's stamp lets a later sweep take over
+		}
+	}
 }
 
 // drop deletes the keys that have not been written since they were read.

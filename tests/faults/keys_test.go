@@ -6,7 +6,6 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/zap"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
 	"github.com/slideauth/slideauth/internal/testkit"
@@ -56,11 +55,7 @@ func redisKeys(t *testing.T, addr string) map[string]bool {
 }
 
 func etcdKeys(t *testing.T, addr string) map[string]bool {
-	client, err := clientv3.New(clientv3.Config{Endpoints: []string{addr}, Logger: zap.NewNop()})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer client.Close()
+	client := etcdAdmin(t, &testservers.Deployment{}, &testservers.Node{Addr: addr})
 	all, err := client.Get(testkit.Context(t), "", clientv3.WithPrefix())
 	if err != nil {
 		t.Fatal(err)

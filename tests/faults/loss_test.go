@@ -66,6 +66,13 @@ func logoutsSurvive(t *testing.T, url string, lose func()) {
 			return err
 		}
 		defer later.Close()
+		afresh, err := later.Login(t.Context(), auth.Login{Subject: "user1"})
+		if err == nil {
+			_, err = running.Authenticate(t.Context(), afresh.Token)
+		}
+		if err != nil {
+			return fmt.Errorf("a login on a later instance, after a logout everywhere: %w", err)
+		}
 		for raw, want := range want {
 			if _, err := later.Authenticate(t.Context(), raw); !errors.Is(err, want) {
 				return fmt.Errorf("a later instance gives %s, want %s", fmt.Sprint(err), fmt.Sprint(want))
