@@ -25,6 +25,8 @@ type Claims struct {
 	ExpiresAt time.Time
 	// Custom holds the application's own claims.
 	Custom Custom
+	// Terms are zero unless the session uses a feature that needs them.
+	Terms Terms
 
 	// inherited is a JSON object, or empty: the registered claims that another
 	// issuer wrote differently from how we would, kept so that a refresh does

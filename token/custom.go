@@ -16,7 +16,7 @@ type Custom struct {
 
 // NewCustom makes claims from a struct or map, as encoding/json marshals it.
 // It refuses the names that this package writes, in any letter case: sub, iss,
-// aud, exp, nbf, iat, sa_sid, sa_gen, sa_epoch, sa_start and sa_ms.
+// aud, exp, nbf, iat, sa_sid, sa_gen, sa_epoch, sa_start, sa_ms and sa_terms.
 func NewCustom(v any) (Custom, error) {
 	data, err := json.Marshal(v)
 	if err != nil {

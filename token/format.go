@@ -24,7 +24,7 @@ const (
 
 var reservedNames = [...]string{
 	"sub", "iss", "aud", "exp", "nbf", "iat",
-	claimSession, claimGeneration, claimEpoch, claimStart, claimMillis,
+	claimSession, claimGeneration, claimEpoch, claimStart, claimMillis, claimTerms,
 }
 
 const (
@@ -73,7 +73,7 @@ func (f Format) validate() error {
 // Marshal returns the payload for c. The claims need a subject and an expiry,
 // and a session id if they have a session start.
 func (f Format) Marshal(c Claims) ([]byte, error) {
-	if err := errors.Join(f.validate(), f.checkClaims(c)); err != nil {
+	if err := errors.Join(f.validate(), f.checkClaims(c), c.Terms.check()); err != nil {
 		return nil, err
 	}
 	w := payloadWriter{buf: make([]byte, 0, 256+len(c.Custom.members))}
@@ -90,6 +90,7 @@ func (f Format) Marshal(c Claims) ([]byte, error) {
 		w.number(claimStart, c.SessionStart.UnixMilli())
 		w.number(claimEpoch, c.Epoch)
 	}
+	c.Terms.write(&w)
 	if c.Custom.members != "" {
 		w.buf = append(append(w.buf, ','), c.Custom.members...)
 	}

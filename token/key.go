@@ -87,7 +87,7 @@ func NewKey(cfg KeyConfig) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	k.header = compact.Encode(fmt.Appendf(nil, `{"alg":%q,"kid":%s,"typ":"JWT"}`, k.Algorithm(), jsonobj.Quote(k.id)))
+	k.header = k.headerOfType("")
 	if k.sign != nil {
 		signature, err := k.sign(k.header)
 		if err != nil {
@@ -98,6 +98,10 @@ func NewKey(cfg KeyConfig) (*Key, error) {
 		}
 	}
 	return k, nil
+}
+
+func (k *Key) headerOfType(typ string) string {
+	return compact.Encode(fmt.Appendf(nil, `{"alg":%q,"kid":%s,"typ":%s}`, k.Algorithm(), jsonobj.Quote(k.id), jsonobj.Quote(cmp.Or(typ, "JWT"))))
 }
 
 // ID returns the key's kid.

@@ -15,6 +15,8 @@ import (
 type keySet struct {
 	signing *Key   // nil if the Signer only verifies
 	all     []*Key // the signing key first
+	// typ is the type that a token must have, if any, and header that of the tokens signed.
+	typ, header string
 	// byHeader spares decoding the headers that we and most other libraries write.
 	byHeader map[string]candidates
 	// recent does the same for the last few others, such as another issuer's
@@ -41,10 +43,11 @@ type candidates struct {
 var (
 	errSignature = fmt.Errorf("%w: %w", ErrInvalid, compact.ErrSignature)
 	errAlgorithm = fmt.Errorf("%w: %w", ErrInvalid, compact.ErrAlgorithm)
+	errType      = invalid("its typ header is not the configured token_type")
 )
 
-func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
-	ks := &keySet{signing: signing, byHeader: map[string]candidates{}, seed: maphash.MakeSeed()}
+func newKeySet(signing *Key, verifying []*Key, typ string) (*keySet, error) {
+	ks := &keySet{signing: signing, typ: typ, byHeader: map[string]candidates{}, seed: maphash.MakeSeed()}
 	if signing != nil {
 		verifying = append([]*Key{signing}, verifying...)
 	}
@@ -62,8 +65,11 @@ func newKeySet(signing *Key, verifying []*Key) (*keySet, error) {
 	if signing != nil && !signing.CanSign() {
 		return nil, errors.New("the signing key is a public key; signing needs the private one")
 	}
+	if signing != nil {
+		ks.header = signing.headerOfType(typ)
+	}
 	for _, k := range ks.all {
-		ks.byHeader[k.header] = ks.choose(compact.Header{Algorithm: k.Algorithm(), KeyID: k.id})
+		ks.byHeader[k.headerOfType(typ)] = ks.choose(compact.Header{Algorithm: k.Algorithm(), KeyID: k.id, Type: typ})
 		for _, layout := range []string{`{"alg":%q,"typ":"JWT"}`, `{"typ":"JWT","alg":%q}`, `{"alg":%q}`} {
 			header := compact.Encode(fmt.Appendf(nil, layout, k.Algorithm()))
 			if _, done := ks.byHeader[header]; !done {
@@ -108,6 +114,9 @@ func (ks *keySet) decode(encodedHeader string) candidates {
 // own. Another issuer has its own names for our keys, so an unknown kid is
 // tried against all of them.
 func (ks *keySet) choose(h compact.Header) candidates {
+	if ks.typ != "" && mediaType(h.Type) != mediaType(ks.typ) {
+		return candidates{nil, errType}
+	}
 	where := func(fits func(*Key) bool) (keys []*Key) {
 		for _, k := range ks.all {
 			if fits(k) && k.Algorithm() == h.Algorithm {
@@ -128,3 +137,6 @@ func (ks *keySet) choose(h compact.Header) candidates {
 	}
 	return candidates{others, errSignature}
 }
+
+// mediaType spells a typ header one way, as RFC 7515 allows several.
+func mediaType(typ string) string { return strings.TrimPrefix(strings.ToLower(typ), "application/") }

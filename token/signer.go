@@ -31,6 +31,9 @@ type Config struct {
 	Audience string
 	// SubjectClaim names the claim that holds the subject. The default is "sub".
 	SubjectClaim string
+	// Type, if set, is written as the typ header and required, so that no other
+	// token under the same key is a login. By default it is JWT, and any passes.
+	Type string
 
 	// CacheBytes bounds the memory that remembers verified tokens. The default
 	// is 32 MiB; see also NoCache. The cache never changes an answer.
@@ -40,6 +43,7 @@ type Config struct {
 // A Signer is the stock TokenSigner, on github.com/golang-jwt/jwt/v5.
 type Signer struct {
 	format Format
+	typ    string
 	keys   atomic.Pointer[keySet]
 	cache  *cache // nil if off
 }
@@ -53,7 +57,7 @@ var (
 
 // NewSigner returns a Signer for cfg.
 func NewSigner(cfg Config) (*Signer, error) {
-	s := &Signer{format: Format{Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim}}
+	s := &Signer{format: Format{Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim}, typ: cfg.Type}
 	if err := errors.Join(s.format.validate(), s.SetKeys(cfg.Key, cfg.VerifyKeys...)); err != nil {
 		return nil, err
 	}
@@ -75,7 +79,7 @@ func NewHMAC(secret []byte) (*Signer, error) {
 // SetKeys replaces all the keys while the Signer is in use. The tokens of a key
 // that is left out are refused at once. After an error the old keys stay.
 func (s *Signer) SetKeys(signing *Key, verifying ...*Key) error {
-	ks, err := newKeySet(signing, verifying)
+	ks, err := newKeySet(signing, verifying, s.typ)
 	if err != nil {
 		return err
 	}
@@ -91,7 +95,8 @@ func (s *Signer) Keys() []*Key { return slices.Clone(s.keys.Load().all) }
 
 // Sign implements TokenSigner.
 func (s *Signer) Sign(_ context.Context, c Claims) (string, error) {
-	key := s.keys.Load().signing
+	keys := s.keys.Load()
+	key := keys.signing
 	if key == nil {
 		return "", errors.New("this signer only verifies: it has no signing key")
 	}
@@ -99,7 +104,7 @@ func (s *Signer) Sign(_ context.Context, c Claims) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	signed := key.header + "." + compact.Encode(payload)
+	signed := keys.header + "." + compact.Encode(payload)
 	signature, err := key.sign(signed)
 	if err != nil {
 		return "", fmt.Errorf("sign with %v: %w", key, err)

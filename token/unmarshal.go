@@ -19,6 +19,7 @@ type registered struct {
 	subject, sub, iss, aud         jsonobj.Member
 	exp, nbf, iat, millis          jsonobj.Member
 	session, generation, epoch, at jsonobj.Member
+	terms                          jsonobj.Member
 }
 
 func (r *registered) slot(name string) *jsonobj.Member {
@@ -45,6 +46,8 @@ func (r *registered) slot(name string) *jsonobj.Member {
 		return &r.epoch
 	case claimStart:
 		return &r.at
+	case claimTerms:
+		return &r.terms
 	}
 	return nil
 }
@@ -83,6 +86,11 @@ func (f Format) Unmarshal(payload []byte) (Claims, error) {
 	}
 	if err := r.readSession(&c, payload); err != nil {
 		return Claims{}, err
+	}
+	if r.terms.Value != "" {
+		if c.Terms, err = readTerms(r.terms.Value); err != nil {
+			return Claims{}, err
+		}
 	}
 	if err := f.readIdentity(&c, &r); err != nil {
 		return Claims{}, err

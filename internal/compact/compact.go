@@ -40,7 +40,7 @@ func Decode(dst, piece []byte) ([]byte, bool) {
 }
 
 // A Header holds the header parameters that choose a key.
-type Header struct{ Algorithm, KeyID string }
+type Header struct{ Algorithm, KeyID, Type string }
 
 // Algorithm returns the name that our keys have for an algorithm. Since RFC 9864,
 // EdDSA on the one curve that we use is also called Ed25519.
@@ -73,6 +73,10 @@ func ParseHeader(encoded string) (Header, error) {
 		switch name := strings.ToLower(m.Name); name {
 		case "crit", "jwk", "jku", "x5u":
 			return Header{}, fmt.Errorf("the %s header is not allowed", name)
+		case "typ":
+			if name == m.Name {
+				h.Type, _ = jsonobj.String(m.Value)
+			}
 		case "alg", "kid":
 			value, ok := jsonobj.String(m.Value)
 			switch {

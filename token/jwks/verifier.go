@@ -40,10 +40,11 @@ type Config struct {
 	// Algorithms are for RSA keys that name none. The default is RS256.
 	Algorithms []string
 
-	// Issuer, Audience, SubjectClaim and CacheBytes are as in token.Config.
+	// Issuer, Audience, SubjectClaim, Type and CacheBytes are as in token.Config.
 	Issuer       string
 	Audience     string
 	SubjectClaim string
+	Type         string
 	CacheBytes   int
 
 	// Logger is told when fetching fails and recovers, and why a key is skipped.
@@ -113,7 +114,7 @@ func NewVerifier(ctx context.Context, cfg Config) (*Verifier, error) {
 		return nil, fmt.Errorf("%s has no public key for signatures; %s", backendurl.Redact(cfg.URL), why)
 	}
 	v.signer, err = token.NewSigner(token.Config{
-		VerifyKeys: keys, Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim, CacheBytes: cfg.CacheBytes,
+		VerifyKeys: keys, Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim, Type: cfg.Type, CacheBytes: cfg.CacheBytes,
 	})
 	if err != nil {
 		return nil, err
