@@ -3,6 +3,7 @@ package auth
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -60,4 +61,10 @@ func (l *outageLog) logRecoveries() {
 			l.states[backend] = outageState{upSince: s.upSince}
 		}
 	}
+}
+
+// firstThisMinute reports whether a line that was last logged in the given Unix minute is due again.
+func firstThisMinute(logged *atomic.Int64) bool {
+	minute := time.Now().Unix() / 60
+	return logged.Swap(minute) != minute
 }

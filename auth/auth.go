@@ -10,8 +10,11 @@
 package auth
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,11 +30,14 @@ type Authenticator struct {
 	lock      *breaker
 	exchanges exchanges
 	streams   streams
+	loads     loads
 	outages   outageLog
 
 	hooksRunning atomic.Int64
-	// failureLogged is when a failed refresh last was, in Unix minutes.
-	failureLogged atomic.Int64
+	// When a failed refresh and a failed load were last logged, in Unix minutes.
+	failureLogged, loadFailureLogged atomic.Int64
+	// keepsTerms is set once the signer has shown that it does.
+	keepsTerms atomic.Bool
 
 	// These are nil without a store.
 	store   *breaker
@@ -55,9 +61,11 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 	if cfg.Signer == nil {
 		return nil, &SettingError{"signer", "is required; token.NewHMAC makes one from a secret"}
 	}
-	if err := cfg.Validate(); err != nil {
+	if err := errors.Join(cfg.Validate(), cfg.checkStore()); err != nil {
 		return nil, err
 	}
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
+	cfg.warnOfNoEffect()
 	a := &Authenticator{cfg: cfg.withDefaults()}
 	a.outages = outageLog{logger: a.cfg.Logger, states: map[Backend]outageState{}}
 	a.life, a.endLife = context.WithCancel(context.Background())
@@ -117,6 +125,7 @@ func (a *Authenticator) tidy() {
 		now := a.cfg.Now()
 		a.outages.logRecoveries()
 		a.exchanges.sweep(now)
+		a.loads.sweep(now)
 		a.streams.sweep(a.streamVerdict)
 		if a.revoked != nil {
 			a.revoked.SweepStep(now)

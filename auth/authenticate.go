@@ -12,7 +12,8 @@ import (
 
 // A Result is a request that passed.
 type Result struct {
-	// Claims are those of the presented token.
+	// Claims are those of the presented token or, if ReloadClaims has marked
+	// them, the same with the custom claims loaded afresh.
 	Claims token.Claims
 	// Refreshed is the token to send back if this request won the refresh, or nil.
 	Refreshed *Issued
@@ -67,8 +68,8 @@ func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts O
 	}
 	if err == nil {
 		a.warnOfLongLife(c, now)
-		if a.cfg.Policy.Due(*c, now) {
-			res.Refreshed, err = a.exchange(ctx, *c, now, opts)
+		if a.outOfDate(c, now) != 0 || a.cfg.Policy.Due(*c, now) {
+			res.Refreshed, err = a.renew(ctx, c, now, opts)
 		} else if c.Generation > 0 && a.reports != nil {
 			a.reports.saw(ctx, c, now)
 		}
@@ -79,6 +80,19 @@ func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts O
 	}
 	a.emitFor(ctx, EventAccepted, c, nil)
 	return res, nil
+}
+
+// renew handles a token that is due, or whose claims are out of date.
+func (a *Authenticator) renew(ctx context.Context, c *token.Claims, now time.Time, opts Options) (*Issued, error) {
+	reloaded, err := a.freshen(ctx, c, now)
+	if err != nil {
+		return nil, err
+	}
+	successor, err := a.exchange(ctx, *c, now, opts, reloaded)
+	if err == nil {
+		_, err = a.freshen(ctx, c, now) // a mark may have come meanwhile
+	}
+	return successor, err
 }
 
 // verify sets c to the claims of raw if it is genuine and had not expired at now.
@@ -110,9 +124,11 @@ func (a *Authenticator) checkLive(c *token.Claims, now time.Time) error {
 		return errNotYet
 	case a.revoked == nil:
 		return nil
-	case a.revoked.Covers(c, ms):
-		return ErrRevoked
-	case a.feed.stale(now):
+	}
+	if err := a.ended(c, ms); err != nil {
+		return err
+	}
+	if a.feed.stale(now) {
 		return errStale
 	}
 	return nil
@@ -156,7 +172,7 @@ func (a *Authenticator) Inspect(ctx context.Context, raw string) (Inspection, er
 	if in.Err != nil {
 		return in, nil
 	}
-	due := a.cfg.Policy.Due(*c, now)
+	due := a.cfg.Policy.Due(*c, now) || a.outOfDate(c, now) != 0
 	if a.store != nil {
 		states, err := a.list(ctx, c.Subject)
 		if err != nil {
@@ -170,8 +186,8 @@ func (a *Authenticator) Inspect(ctx context.Context, raw string) (Inspection, er
 				}
 			}
 		}
-		if a.revoked.Covers(c, now.UnixMilli()) {
-			in.Err = ErrRevoked
+		if err := a.ended(c, now.UnixMilli()); err != nil {
+			in.Err = err
 		}
 	}
 	in.Due = due && in.Err == nil

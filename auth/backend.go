@@ -158,3 +158,8 @@ func (a *Authenticator) tryLock(ctx context.Context, key string, ttl time.Durati
 		return a.cfg.Locker.TryLock(ctx, key, ttl)
 	})
 }
+
+// unlock frees a lock. If that fails, its TTL does.
+func (a *Authenticator) unlock(ctx context.Context, lock locker.Lock) {
+	_, _ = call(ctx, a.lock, func(ctx context.Context) (struct{}, error) { return struct{}{}, lock.Unlock(ctx) })
+}

@@ -35,7 +35,8 @@ type Config struct {
 	RefreshAfter time.Duration
 	// Policy decides when a token is due, in place of RefreshAfter.
 	Policy policy.RefreshPolicy
-	// MaxLifetime ends a session, counted from its login. The default is 30 days.
+	// MaxLifetime ends a session, counted from its login. The default is 30
+	// days; see also NoMaxLifetime.
 	MaxLifetime time.Duration
 	// Leeway is how far ahead another instance's clock may run. Expiry has
 	// none. The default is 30 seconds; see also NoLeeway.
@@ -56,8 +57,11 @@ type Config struct {
 
 	// OnRefresh, if set, runs before each new token is signed.
 	OnRefresh RefreshHook
-	// HookTimeout bounds OnRefresh and the signing. It is less than Cooldown,
-	// and the default is half of that, or 2 seconds if less.
+	// LoadClaims, if set, gives the claims of a login that brings none, and of a
+	// subject that ReloadClaims has marked. Without it, marks are ignored.
+	LoadClaims ClaimsLoader
+	// HookTimeout bounds OnRefresh and the signing, and LoadClaims. It is less
+	// than Cooldown, and the default is half of that, or 2 seconds if less.
 	HookTimeout time.Duration
 
 	// Grace is how long a token still passes after its successor was first
@@ -72,6 +76,14 @@ type Config struct {
 	// MaxStaleness, if set, makes requests fail with ErrUnavailable once the
 	// revocation feed has been silent for that long. It is at least 2 seconds.
 	MaxStaleness time.Duration
+
+	// MaxSessions, if set, is how many live sessions a subject may have. It needs a Store.
+	MaxSessions int
+	// OnSessionLimit says what one more login does. The default is LimitEvict.
+	OnSessionLimit LimitAction
+	// EndSessionOnLogin makes a login end the session that its request
+	// presented: see LoginOver. It needs a Store.
+	EndSessionOnLogin bool
 
 	// VerifyOnly is for a service that checks another's tokens and has no
 	// signing key. It neither logs in nor refreshes.
@@ -156,15 +168,13 @@ func (c Config) WithDefaults() Config {
 	c.HookTimeout = cmp.Or(c.HookTimeout, min(c.Cooldown/2, 2*time.Second))
 	c.Grace = cmp.Or(c.Grace, min(time.Minute, cmp.Or(c.RefreshAfter, usualRefresh)))
 	c.OnReuse = cmp.Or(c.OnReuse, ReuseRevoke)
+	c.OnSessionLimit = cmp.Or(c.OnSessionLimit, LimitEvict)
 	c.RevocationTTL = cmp.Or(c.RevocationTTL, c.TTL+max(c.Leeway, 0))
 	return c
 }
 
-// withDefaults returns the Config that an Authenticator runs on. New calls it
-// once, so it also warns of what was set in vain.
+// withDefaults returns the Config that an Authenticator runs on.
 func (c Config) withDefaults() Config {
-	c.Logger = cmp.Or(c.Logger, slog.Default())
-	c.warnOfNoEffect()
 	c = c.WithDefaults()
 	c.Leeway = max(c.Leeway, 0)
 	if c.Policy == nil {
@@ -187,9 +197,10 @@ func (c Config) warnOfNoEffect() {
 		{"on_reuse", c.Store == nil && c.OnReuse != "", noStore},
 		{"revocation_ttl", c.Store == nil && c.RevocationTTL != 0, noStore},
 		{"max_staleness", c.Store == nil && c.MaxStaleness != 0, noStore},
+		{"on_session_limit", c.MaxSessions == 0 && c.OnSessionLimit != "", "max_sessions is off"},
 		{"cooldown", c.VerifyOnly && c.Store == nil && c.Cooldown != 0, verifyOnly},
 		{"lock_scope", c.VerifyOnly && c.LockScope != "", verifyOnly},
-		{"hook_timeout", c.VerifyOnly && c.HookTimeout != 0, verifyOnly},
+		{"hook_timeout", c.VerifyOnly && c.LoadClaims == nil && c.HookTimeout != 0, verifyOnly},
 		{"max_token_bytes", c.VerifyOnly && c.MaxTokenBytes != 0, verifyOnly},
 		{"OnRefresh", c.VerifyOnly && c.OnRefresh != nil, verifyOnly},
 	} {
@@ -213,6 +224,9 @@ func (c Config) Validate() error {
 	d := c.WithDefaults()
 	if d.Leeway == NoLeeway {
 		d.Leeway = 0
+	}
+	if c.MaxLifetime == NoMaxLifetime {
+		c.MaxLifetime = 0
 	}
 	for _, s := range []struct {
 		name         string
@@ -244,5 +258,19 @@ func (c Config) Validate() error {
 		"max_token_bytes", "must be between %d and %d, not %d", minTokenBytes, token.MaxSize, d.MaxTokenBytes)
 	check(d.LockScope == LockSession || d.LockScope == LockSubject, "lock_scope", "must be %s or %s", LockSession, LockSubject)
 	check(d.OnReuse == ReuseRevoke || d.OnReuse == ReuseReject, "on_reuse", "must be %s or %s", ReuseRevoke, ReuseReject)
+	check(c.MaxSessions >= 0, "max_sessions", "must not be negative")
+	check(d.OnSessionLimit == LimitEvict || d.OnSessionLimit == LimitRefuse, "on_session_limit", "must be %s or %s", LimitEvict, LimitRefuse)
 	return errors.Join(errs...)
+}
+
+// checkStore refuses the settings that would silently protect nothing without one.
+func (c Config) checkStore() error {
+	switch {
+	case c.Store != nil:
+	case c.MaxSessions > 0:
+		return &SettingError{"max_sessions", "needs a store"}
+	case c.EndSessionOnLogin:
+		return &SettingError{"end_session_on_login", "needs a store"}
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/slideauth/slideauth/policy"
@@ -13,9 +14,13 @@ type defaultPolicy struct{ refreshAfter, maxLifetime time.Duration }
 
 func (p defaultPolicy) Due(c token.Claims, now time.Time) bool {
 	threshold := p.refreshAfter
+	if c.Terms.TTL != 0 { // nobody chose refreshAfter to suit it
+		threshold = min(threshold, c.Terms.TTL/2)
+	}
 	if life := c.ExpiresAt.UnixMilli() - c.IssuedAt.UnixMilli(); life <= threshold.Milliseconds() {
 		// A session's last token is short because it can have no successor.
-		if last := !c.Foreign() && c.ExpiresAt.Sub(c.SessionStart) > p.maxLifetime-time.Second; !last {
+		limit := cmp.Or(c.Terms.MaxLifetime, p.maxLifetime)
+		if last := !c.Foreign() && limit != NoMaxLifetime && c.ExpiresAt.Sub(c.SessionStart) > limit-time.Second; !last {
 			threshold = c.ExpiresAt.Sub(c.IssuedAt) / 2
 		}
 	}

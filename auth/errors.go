@@ -20,6 +20,8 @@ var (
 	ErrExpired = token.ErrExpired
 	// ErrRevoked means that the session has ended.
 	ErrRevoked = errors.New("session revoked")
+	// ErrDisplaced is the ErrRevoked of a session that a newer login pushed past MaxSessions.
+	ErrDisplaced = fmt.Errorf("%w: displaced by a newer login", ErrRevoked)
 	// ErrReused means that the token was replaced and its grace has passed.
 	ErrReused = errors.New("retired token reused")
 	// ErrDenied is what a RefreshHook returns to end a session.
@@ -34,10 +36,25 @@ var (
 	ErrNoStore = errors.New("logging out and listing sessions need a session store: set store")
 )
 
+// These leave the session as it is.
 var (
-	errNotYet = fmt.Errorf("%w: not valid yet; the issuer's clock may be ahead by more than leeway", ErrInvalid)
-	errStale  = fmt.Errorf("%w: the revocation feed has been silent for longer than max_staleness", ErrUnavailable)
-	errClosed = fmt.Errorf("%w: the authenticator is closed", ErrUnavailable)
+	// ErrSessionLimit means that a login was refused under MaxSessions.
+	ErrSessionLimit = errors.New("the subject has max_sessions sessions already")
+	// ErrLoginNotRecent means that the user has to prove who they are again.
+	ErrLoginNotRecent = errors.New("the login is not recent enough")
+	// ErrSuperseded means that Reissue was given a token whose successor is in
+	// use. The client should ask again with that one.
+	ErrSuperseded = errors.New("a later token of the session is in use")
+	// ErrClaimsChanged is the ErrUnavailable that ends a stream whose claims are
+	// out of date. The client should connect again.
+	ErrClaimsChanged = fmt.Errorf("%w: the claims have changed since the stream began", ErrUnavailable)
+)
+
+var (
+	errVerifyOnly = errors.New("this authenticator only verifies")
+	errNotYet     = fmt.Errorf("%w: not valid yet; the issuer's clock may be ahead by more than leeway", ErrInvalid)
+	errStale      = fmt.Errorf("%w: the revocation feed has been silent for longer than max_staleness", ErrUnavailable)
+	errClosed     = fmt.Errorf("%w: the authenticator is closed", ErrUnavailable)
 )
 
 // The codes that Code returns. They never change.
@@ -50,6 +67,11 @@ const (
 	CodeDenied      = "refresh_denied"
 	CodeUnavailable = "unavailable"
 	CodeInternal    = "internal_error"
+
+	CodeDisplaced      = "session_displaced"
+	CodeSessionLimit   = "session_limit"
+	CodeLoginNotRecent = "insufficient_user_authentication"
+	CodeSuperseded     = "token_superseded"
 )
 
 // Code returns a short, stable name for an error from this package, fit for a
@@ -64,6 +86,8 @@ func Code(err error) string {
 		return CodeNoToken
 	case errors.Is(err, ErrExpired):
 		return CodeExpired
+	case errors.Is(err, ErrDisplaced):
+		return CodeDisplaced
 	case errors.Is(err, ErrRevoked):
 		return CodeRevoked
 	case errors.Is(err, ErrReused):
@@ -72,6 +96,12 @@ func Code(err error) string {
 		return CodeDenied
 	case errors.Is(err, ErrUnavailable):
 		return CodeUnavailable
+	case errors.Is(err, ErrSessionLimit):
+		return CodeSessionLimit
+	case errors.Is(err, ErrLoginNotRecent):
+		return CodeLoginNotRecent
+	case errors.Is(err, ErrSuperseded):
+		return CodeSuperseded
 	}
 	return CodeInternal
 }
@@ -79,6 +109,9 @@ func Code(err error) string {
 // IsRefusal reports whether err is a verdict on the token, rather than a
 // failure to reach one.
 func IsRefusal(err error) bool {
-	code := Code(err)
-	return code != "" && code != CodeUnavailable && code != CodeInternal
+	switch Code(err) {
+	case CodeNoToken, CodeInvalid, CodeExpired, CodeRevoked, CodeDisplaced, CodeReused, CodeDenied:
+		return true
+	}
+	return false
 }

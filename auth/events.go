@@ -44,6 +44,24 @@ const (
 	// EventRevoked is a revocation that this instance stored. With no SessionID
 	// it covers all the subject's sessions.
 	EventRevoked EventKind = "revoked"
+	// EventRevokedOthers is a LogoutOthers by the given session.
+	EventRevokedOthers EventKind = "revoked_others"
+	// EventRevokedAll is a RevokeAll.
+	EventRevokedAll EventKind = "revoked_all"
+	// EventDisplaced is a session that a newer login ended, under MaxSessions.
+	EventDisplaced EventKind = "displaced"
+	// EventSessionLimit is a login that was refused under MaxSessions.
+	EventSessionLimit EventKind = "session_limit"
+	// EventReissued is a new token that a handler asked for.
+	EventReissued EventKind = "reissued"
+	// EventReauthenticated follows the EventReissued of a user who proved who they are again.
+	EventReauthenticated EventKind = "reauthenticated"
+	// EventLoginNotRecent is a request that RequireRecentLogin turned away.
+	EventLoginNotRecent EventKind = "login_not_recent"
+	// EventClaimsMarked is a ReloadClaims.
+	EventClaimsMarked EventKind = "claims_marked"
+	// EventClaimsLoaded is one call of LoadClaims, with its Duration, and Err if it failed.
+	EventClaimsLoaded EventKind = "claims_loaded"
 	// EventBackendCall is one call to the lock or the store, with its Duration,
 	// and Err if it failed. A lock that is held is no failure.
 	EventBackendCall EventKind = "backend_call"

@@ -37,7 +37,7 @@ type exchanges struct {
 }
 
 // exchange handles a due token. It returns a successor if this request won.
-func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.Time, opts Options) (*Issued, error) {
+func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.Time, opts Options, reloaded bool) (*Issued, error) {
 	opts.NoRefresh = opts.NoRefresh || a.cfg.VerifyOnly
 	if a.store == nil && opts.NoRefresh {
 		return nil, nil
@@ -53,7 +53,7 @@ func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.T
 		return spare.take(now, opts), nil
 	}
 
-	r := refresh{a: a, current: c, now: now, opts: opts, budget: a.cfg.BackendTimeout, spare: spare}
+	r := refresh{a: a, current: c, now: now, opts: opts, reloaded: reloaded, budget: a.cfg.BackendTimeout, spare: spare}
 	announce := sync.OnceFunc(func() { close(x.judged) })
 	defer func() {
 		announce()

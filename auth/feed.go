@@ -29,7 +29,9 @@ type feed struct {
 	// the clock leaves alone, and in Unix milliseconds, which count a suspend too.
 	started                time.Time
 	current, currentMillis atomic.Int64
-	down                   atomic.Bool
+	// heard is the same on the real clock.
+	heard atomic.Pointer[time.Time]
+	down  atomic.Bool
 
 	// The rest belongs to follow.
 	cursor string
@@ -121,9 +123,9 @@ func (f *feed) receive(b session.Batch, began *pause) {
 	if b.Unreadable > 0 {
 		a.cfg.Logger.Error("slideauth: the store holds revocations that cannot be read; they are not enforced", "count", b.Unreadable)
 	}
-	now := a.cfg.Now()
+	now, realNow := a.cfg.Now(), time.Now()
 	if f.loaded != nil { // no request is waiting, and a pause would only start the load again
-		f.pauses.lastAwake.Store(time.Now().UnixMilli())
+		f.pauses.lastAwake.Store(realNow.UnixMilli())
 	}
 	// A batch that waited out a pause in some buffer only says that it is current.
 	if !b.Current || f.lastPause() != began {
@@ -132,6 +134,7 @@ func (f *feed) receive(b session.Batch, began *pause) {
 	f.retry = 0
 	f.current.Store(int64(now.Sub(f.started)))
 	f.currentMillis.Store(now.UnixMilli())
+	f.heard.Store(&realNow)
 	began.end()
 	f.endLoad()
 	if f.down.Swap(false) {
@@ -155,6 +158,9 @@ func (a *Authenticator) enforce(revocations ...session.Revocation) {
 func (f *feed) age(now time.Time) time.Duration {
 	return max(0, now.Sub(f.started)-time.Duration(f.current.Load()))
 }
+
+// silence is age on the real clock.
+func (f *feed) silence() time.Duration { return time.Since(*f.heard.Load()) }
 
 // stale reports whether the feed has been silent past MaxStaleness. Just after
 // a pause it has not had its chance yet.

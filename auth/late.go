@@ -20,7 +20,7 @@ import (
 // room for two visits a quarter of it apart, with some to spare for rounding and
 // clocks: one to find that the client drops a successor, and one to mend it.
 func (r *refresh) late() bool {
-	return r.current.ExpiresAt.Sub(r.now) < r.a.cfg.TTL/5*3
+	return r.current.ExpiresAt.Sub(r.now) < r.a.ttlOf(&r.current)/5*3
 }
 
 // earlierWentUnused notes, in a lock that lasts as long as the token, that it

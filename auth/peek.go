@@ -14,7 +14,7 @@ import (
 // It is for choosing among the tokens of one request. Authenticate the chosen one.
 func (a *Authenticator) Peek(ctx context.Context, raw string) (token.Claims, error) {
 	var c token.Claims
-	now := a.cfg.Now()
+	now := a.caughtUp()
 	if err := a.verify(ctx, raw, now, &c); err != nil {
 		return token.Claims{}, err
 	}

@@ -3,7 +3,6 @@ package auth
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/slideauth/slideauth/locker"
@@ -11,17 +10,14 @@ import (
 	"github.com/slideauth/slideauth/token"
 )
 
-// maxHooksRunning bounds the goroutines that a stuck hook or signer can pile up.
-const maxHooksRunning = 4096
-
-var errHooksStuck = errors.New("too many earlier refreshes have not returned; the hook or the signer may ignore its context")
-
 // A refresh is the work of the one request that asks the backends about a due token.
 type refresh struct {
 	a       *Authenticator
 	current token.Claims
 	now     time.Time // read before the store is
 	opts    Options
+	// reloaded is true if current has newer claims than its token.
+	reloaded bool
 
 	// budget is what is left of BackendTimeout. The hook does not draw on it.
 	budget time.Duration
@@ -40,45 +36,59 @@ func (r *refresh) judge(ctx context.Context) (proceed bool, refusal error) {
 	// The successor's times are fixed before the read that shows the session
 	// live. However long this request then stalls, a later revocation outlasts it.
 	r.next = a.successor(*c, r.now)
-	proceed = !r.opts.NoRefresh && (c.Foreign() || r.next.ExpiresAt.After(c.ExpiresAt)) && r.next.ExpiresAt.After(r.now)
+	gains := c.Foreign() || r.next.ExpiresAt.After(c.ExpiresAt) || r.reloaded
+	proceed = !r.opts.NoRefresh && gains && r.next.ExpiresAt.After(r.now)
 	if a.store == nil {
 		return proceed, nil
 	}
 	if !a.store.up() {
 		return false, nil
 	}
+	switch graceEnd, err := r.consult(ctx, proceed); {
+	case errors.Is(err, ErrUnavailable):
+		r.standFor(a.memory() / 2)
+		return false, nil
+	case errors.Is(err, ErrSuperseded):
+		r.standsUntil, r.spare = earlier(r.standsUntil, graceEnd), nil
+		return false, nil
+	default:
+		return proceed && err == nil, err
+	}
+}
 
+// consult records the token, and returns nil if the store shows its session
+// live and no later token in use. With ErrSuperseded it returns the grace's end.
+func (r *refresh) consult(ctx context.Context, signing bool) (graceEnd time.Time, err error) {
+	a, c := r.a, &r.current
 	record := recordOf(c, r.now)
-	if proceed && r.next.ExpiresAt.After(record.ExpiresAt) {
+	if signing && r.next.ExpiresAt.After(record.ExpiresAt) {
 		record.ExpiresAt = r.next.ExpiresAt
 	}
 	storeCtx, done := r.spend(ctx)
 	state, err := a.raise(storeCtx, record, r.now)
 	done()
 	if err != nil {
-		r.standFor(a.memory() / 2)
-		return false, nil
+		return graceEnd, err
 	}
 	if c.Foreign() {
 		// Read before the check, so that a logout that arrives in between either
 		// refuses this token or covers the next.
 		r.next.Epoch = a.epochFor(c.Subject, r.now, state)
+		a.setEra(&r.next)
 	}
-	if a.revoked.Covers(c, r.now.UnixMilli()) {
-		return false, ErrRevoked
+	if err := a.ended(c, r.now.UnixMilli()); err != nil {
+		return graceEnd, err
 	}
 
 	r.standsUntil = r.now.Add(a.memory())
 	if state.Record.Generation <= c.Generation {
-		return proceed, nil
+		return graceEnd, nil
 	}
-	r.spare = nil // the client has kept a successor
-	if end := a.graceEnd(state.Record); r.now.Before(end) {
-		r.standsUntil = earlier(r.standsUntil, end)
-		return false, nil
+	if graceEnd = a.graceEnd(state.Record); r.now.Before(graceEnd) {
+		return graceEnd, ErrSuperseded
 	}
 	r.reused(ctx)
-	return false, ErrReused
+	return graceEnd, ErrReused
 }
 
 func (r *refresh) reused(ctx context.Context) {
@@ -144,11 +154,9 @@ func (r *refresh) giveUp(ctx context.Context, lock locker.Lock, cause error) (re
 	switch {
 	case errors.Is(cause, ErrDenied):
 		refusal = ErrDenied
-		if a.store != nil {
-			_ = r.endSession(ctx) // if this fails, the hook denies the next winner too
-		}
+		r.deny(ctx)
 	case ctx.Err() == nil:
-		if minute := time.Now().Unix() / 60; a.failureLogged.Swap(minute) != minute {
+		if firstThisMinute(&a.failureLogged) {
 			a.cfg.Logger.WarnContext(ctx, "slideauth: refresh failed, and the old token stays; this is logged once a minute",
 				"session", r.current.SessionID, "error", cause)
 		}
@@ -158,28 +166,26 @@ func (r *refresh) giveUp(ctx context.Context, lock locker.Lock, cause error) (re
 	return refusal
 }
 
-// unlock frees the lock if there is time left to. Failing that, its TTL does.
+// unlock frees the lock if there is time left to.
 func (r *refresh) unlock(ctx context.Context, lock locker.Lock) {
 	if r.budget <= 0 {
 		return
 	}
 	ctx, done := r.spend(ctx)
 	defer done()
-	_, _ = call(ctx, r.a.lock, func(ctx context.Context) (struct{}, error) { return struct{}{}, lock.Unlock(ctx) })
+	r.a.unlock(ctx, lock)
 }
 
 func (r *refresh) sign(ctx context.Context) (Issued, error) {
-	a, current, next, limit := r.a, r.current, r.next, r.opts.MaxTokenBytes
-	ctx, cancel := context.WithTimeout(ctx, a.cfg.HookTimeout)
-	defer cancel()
-	return bounded(ctx, func(ctx context.Context) (_ Issued, err error) {
-		defer a.hooksRunning.Add(-1)
-		if a.hooksRunning.Add(1) > maxHooksRunning {
-			return Issued{}, errHooksStuck
+	a, current, next, now, limit := r.a, r.current, r.next, r.now, r.opts.MaxTokenBytes
+	return runHook(ctx, a, func(ctx context.Context) (_ Issued, err error) {
+		if err := a.loadIfCutOff(ctx, &current, now); err != nil {
+			return Issued{}, err
 		}
+		next.Custom, next.Terms.ClaimsVersion = current.Custom, current.Terms.ClaimsVersion
 		if a.cfg.OnRefresh != nil {
 			if next.Custom, err = a.cfg.OnRefresh(ctx, current); err != nil {
-				return Issued{}, fmt.Errorf("refresh hook: %w", err)
+				return Issued{}, hookError{err}
 			}
 		}
 		if err := ctx.Err(); err != nil {
@@ -187,6 +193,12 @@ func (r *refresh) sign(ctx context.Context) (Issued, error) {
 		}
 		return a.sign(ctx, next, limit)
 	})
+}
+
+func (r *refresh) deny(ctx context.Context) {
+	if r.a.store != nil {
+		_ = r.endSession(ctx) // if this fails, the hook denies the next successor too
+	}
 }
 
 func (r *refresh) endSession(ctx context.Context) error {
@@ -218,15 +230,11 @@ func (r *refresh) spend(ctx context.Context) (context.Context, func()) {
 func (a *Authenticator) successor(c token.Claims, now time.Time) token.Claims {
 	if c.Foreign() {
 		c.SessionStart, c.Epoch = toMillis(now), a.epochFloor(now)
+		c.Terms.Authenticated = 1 // long ago: this start is no login
 	}
 	c.Generation++
-	c.IssuedAt, c.ExpiresAt = toMillis(now), a.expiry(c.SessionStart, now)
+	c.IssuedAt, c.ExpiresAt = toMillis(now), a.expiry(&c, now)
 	return c
-}
-
-// expiry rounds down to the whole second that a token can state.
-func (a *Authenticator) expiry(start, now time.Time) time.Time {
-	return time.Unix(earlier(now.Add(a.cfg.TTL), start.Add(a.cfg.MaxLifetime)).Unix(), 0)
 }
 
 func (a *Authenticator) lockKey(c *token.Claims) string {

@@ -3,15 +3,12 @@ package auth
 import (
 	"context"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/slideauth/slideauth/auth/internal/revoked"
 	"github.com/slideauth/slideauth/session"
 )
-
-const repairWriters = 8
 
 // A repair gives a store back the revocations that it has lost: those that this
 // instance knows, and that a load of everything did not bring.
@@ -58,41 +55,29 @@ func (f *feed) writeBackOnce(warn func()) (done bool) {
 	// Each instance starts somewhere else, and the feed brings it what the others wrote.
 	first := rand.IntN(revoked.Shards)
 	for shard := range revoked.Shards {
-		for lost := range slices.Chunk(f.a.revoked.Doubted(first+shard, f.a.cfg.Now()), repairWriters) {
-			if f.repair.loading.Load() {
-				return true
-			}
-			warn()
-			if !f.restore(lost) {
-				// The other shards still get their turn, in case only part of the store is down.
-				done = false
-				break
-			}
+		lost := f.a.revoked.Doubted(first+shard, f.a.cfg.Now())
+		if f.repair.loading.Load() {
+			return true
 		}
+		if len(lost) > 0 {
+			warn()
+		}
+		// The other shards still get their turn, in case only part of the store is down.
+		done = inParallel(lost, f.restore) == nil && done
 	}
 	return done
 }
 
-// restore reports whether the store took all the revocations. The others stay in doubt.
-func (f *feed) restore(lost []session.Revocation) bool {
+func (f *feed) restore(r session.Revocation) error {
 	a := f.a
 	ctx, cancel := a.storeContext(a.life)
 	defer cancel()
-	var writers sync.WaitGroup
-	var failed atomic.Bool
-	for _, r := range lost {
-		writers.Go(func() {
-			// Not through the breaker: a flood of these says little of how requests fare.
-			_, err := bounded(ctx, func(ctx context.Context) (session.Revocation, error) {
-				return a.cfg.Store.Revoke(ctx, r, a.keepUntil(r.Until, a.cfg.Now()))
-			})
-			if err != nil {
-				failed.Store(true)
-				return
-			}
-			a.revoked.Confirm(r)
-		})
+	// Not through the breaker: a flood of these says little of how requests fare.
+	_, err := bounded(ctx, func(ctx context.Context) (session.Revocation, error) {
+		return a.cfg.Store.Revoke(ctx, r, a.keepUntil(r.Until, a.cfg.Now()))
+	})
+	if err == nil {
+		a.revoked.Confirm(r)
 	}
-	writers.Wait()
-	return !failed.Load()
+	return err
 }

@@ -1,11 +1,9 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -55,24 +53,13 @@ func (a *Authenticator) revokeSession(ctx context.Context, subject, id string, p
 // revoke ends one session or, with no id, all the subject's. It always covers
 // the presented token, if there is one.
 func (a *Authenticator) revoke(ctx context.Context, subject, id string, presented token.Claims) error {
-	switch {
-	case a.store == nil:
-		return ErrNoStore
-	case subject == "":
-		return errors.New("log out: the subject is empty")
-	case len(subject) > token.MaxSize || len(id) > token.MaxSize || !utf8.ValidString(subject) || !utf8.ValidString(id):
-		return errors.New("log out: the subject or the session id is too long or is not UTF-8, so no token has it")
-	case revoked.IsMark(id):
-		return errors.New(`log out: no session's id starts with "slideauth:"`)
+	if err := a.checkNames(subject, id); errors.Is(err, ErrNoStore) {
+		return err
+	} else if err != nil {
+		return fmt.Errorf("log out: %w", err)
 	}
-	// A client that hangs up after asking to log out still wants to be logged out.
-	deadline, hasDeadline := ctx.Deadline()
-	ctx, cancel := a.storeContext(context.WithoutCancel(ctx))
+	ctx, cancel := a.writeContext(ctx)
 	defer cancel()
-	if hasDeadline {
-		ctx, cancel = context.WithDeadline(ctx, deadline)
-		defer cancel()
-	}
 
 	now := a.cfg.Now()
 	r := session.Revocation{Subject: strings.Clone(subject), SessionID: strings.Clone(id)}
@@ -84,6 +71,40 @@ func (a *Authenticator) revoke(ctx context.Context, subject, id string, presente
 	if id == "" {
 		r.Epoch = max(a.revoked.Epoch(subject)+1, revoked.EpochOf(&presented)+1, now.UnixMilli(), a.epochFloor(now)+1)
 	}
+	if err := a.publish(ctx, r, now); err != nil {
+		return err
+	}
+	a.emit(ctx, Event{Kind: EventRevoked, Subject: r.Subject, SessionID: r.SessionID})
+	return nil
+}
+
+// checkNames returns an error unless a revocation could be stored under the names.
+func (a *Authenticator) checkNames(subject, id string) error {
+	switch {
+	case a.store == nil:
+		return ErrNoStore
+	case subject == "":
+		return errors.New("the subject is empty")
+	case len(subject) > token.MaxSize || len(id) > token.MaxSize || !utf8.ValidString(subject) || !utf8.ValidString(id):
+		return errors.New("the subject or the session id is too long or is not UTF-8, so no token has it")
+	case revoked.IsMark(id):
+		return errors.New(`no session's id starts with "slideauth:"`)
+	}
+	return nil
+}
+
+// writeContext keeps the deadline of ctx and not its cancellation: a client
+// that hangs up after asking to log out still wants to be logged out.
+func (a *Authenticator) writeContext(ctx context.Context) (context.Context, context.CancelFunc) {
+	deadline := time.Now().Add(a.storeTimeout())
+	if own, ok := ctx.Deadline(); ok {
+		deadline = earlier(deadline, own)
+	}
+	return context.WithDeadline(context.WithoutCancel(ctx), deadline)
+}
+
+// publish stores a revocation or a mark, and then enforces it here.
+func (a *Authenticator) publish(ctx context.Context, r session.Revocation, now time.Time) error {
 	stored, err := call(ctx, a.store, func(ctx context.Context) (session.Revocation, error) {
 		return a.cfg.Store.Revoke(ctx, r, a.keepUntil(r.Until, now))
 	})
@@ -93,66 +114,7 @@ func (a *Authenticator) revoke(ctx context.Context, subject, id string, presente
 	}
 	a.revoked.Add(stored)
 	a.endStreams(stored) // even if the feed was quicker, and is still at it
-	a.emit(ctx, Event{Kind: EventRevoked, Subject: r.Subject, SessionID: r.SessionID})
 	return nil
-}
-
-// A Session is one login that has not ended.
-type Session struct {
-	ID    string
-	Label string
-	// Start is the time of the login.
-	Start time.Time
-	// LastRefresh is when its newest token was first used. It is Start if the
-	// session still has its first token.
-	LastRefresh time.Time
-	// ExpiresAt is the latest that it ends if it is not used again.
-	ExpiresAt time.Time
-}
-
-// Sessions lists a subject's live sessions, newest first. It fails with
-// ErrNoStore or ErrUnavailable. A session that the store has lost, or that
-// another issuer began, is listed from its next refresh.
-func (a *Authenticator) Sessions(ctx context.Context, subject string) ([]Session, error) {
-	if a.store == nil {
-		return nil, ErrNoStore
-	}
-	states, err := a.list(ctx, subject)
-	if err != nil {
-		return nil, err
-	}
-	now := a.cfg.Now()
-	sessions := make([]Session, 0, len(states))
-	for _, s := range states {
-		r := s.Record
-		c := token.Claims{Subject: r.Subject, SessionID: r.ID, Epoch: r.Epoch, IssuedAt: r.Start}
-		if !now.Before(r.ExpiresAt) || a.revoked.Covers(&c, now.UnixMilli()) {
-			continue
-		}
-		if r.Generation == 0 {
-			r.SeenAt = r.Start
-		}
-		sessions = append(sessions, Session{ID: r.ID, Label: r.Label, Start: r.Start, LastRefresh: r.SeenAt, ExpiresAt: r.ExpiresAt})
-	}
-	slices.SortFunc(sessions, func(x, y Session) int { return cmp.Or(y.Start.Compare(x.Start), cmp.Compare(x.ID, y.ID)) })
-	return sessions, nil
-}
-
-func (a *Authenticator) list(ctx context.Context, subject string) ([]session.State, error) {
-	ctx, cancel := a.storeContext(ctx)
-	defer cancel()
-	// Not through the breaker: a store that answers reads may still refuse writes.
-	subject = strings.Clone(subject)
-	states, err := bounded(ctx, func(ctx context.Context) ([]session.State, error) {
-		return a.cfg.Store.List(ctx, subject)
-	})
-	if err != nil {
-		return nil, fmt.Errorf("%w: list the sessions: %w", ErrUnavailable, err)
-	}
-	for _, s := range states {
-		a.enforce(s.Revocations...)
-	}
-	return states, nil
 }
 
 // raise updates a session's record, and enforces the revocations found with it.
@@ -174,6 +136,9 @@ func recordOf(c *token.Claims, now time.Time) session.Record {
 	r := session.Record{
 		Subject: c.Subject, ID: c.SessionID, Start: c.SessionStart,
 		Generation: c.Generation, SeenAt: toMillis(now), Epoch: c.Epoch, ExpiresAt: c.ExpiresAt,
+	}
+	if c.Terms.Era != 0 { // for a record that the store has lost
+		r.Label = device{era: c.Terms.Era}.encode()
 	}
 	if c.Foreign() {
 		r.Start = c.IssuedAt

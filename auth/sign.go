@@ -2,7 +2,9 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"time"
 
 	"github.com/slideauth/slideauth/token"
 )
@@ -22,8 +24,29 @@ func (a *Authenticator) sign(ctx context.Context, c token.Claims, limit int) (Is
 	case len(raw) > a.cfg.MaxTokenBytes:
 		return Issued{}, fmt.Errorf("%w: %d bytes, and max_token_bytes is %d; use fewer custom claims", token.ErrTooLarge, len(raw), a.cfg.MaxTokenBytes)
 	}
+	if err := a.checkTermsKept(ctx, raw, &c); err != nil {
+		return Issued{}, err
+	}
 	a.warnOfLargeToken(len(raw))
 	return Issued{Token: raw, Claims: c}, nil
+}
+
+// checkTermsKept finds out a TokenSigner that does not know token.Terms, before
+// a session loses its own lifetime to it, say.
+func (a *Authenticator) checkTermsKept(ctx context.Context, raw string, c *token.Claims) error {
+	// Taking over another issuer's session is nothing that the application asked for.
+	if c.Terms == (token.Terms{}) || c.Terms == (token.Terms{Authenticated: 1}) || a.keepsTerms.Load() {
+		return nil
+	}
+	read, err := a.cfg.Signer.Verify(ctx, raw, time.Time{})
+	if err != nil {
+		return fmt.Errorf("%w: verify a new token: %s", ErrUnavailable, err.Error())
+	}
+	if read.Terms != c.Terms {
+		return errors.New("the signer loses Claims.Terms, which this session needs; token.Format writes and reads them")
+	}
+	a.keepsTerms.Store(true)
+	return nil
 }
 
 // warnOfLargeToken logs, once, a token that is near MaxTokenBytes or, if that

@@ -13,8 +13,8 @@ import (
 // SessionContext returns a context for work that outlasts a request, such as a
 // stream. It ends when the session is revoked or the token expires, and
 // context.Cause then returns ErrRevoked or ErrExpired. It ends with
-// ErrUnavailable if the feed is silent past MaxStaleness, and at Close.
-// Call the function when the work is done.
+// ErrClaimsChanged after ReloadClaims, and with ErrUnavailable if the feed is
+// silent past MaxStaleness, and at Close. Call the function when the work is done.
 func (a *Authenticator) SessionContext(ctx context.Context, c token.Claims) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	s := &stream{claims: c, cancel: cancel}
@@ -33,7 +33,12 @@ func (a *Authenticator) streamVerdict(c *token.Claims) error {
 	if a.life.Err() != nil {
 		return errClosed
 	}
-	return a.checkLive(c, a.cfg.Now())
+	now := a.cfg.Now()
+	err := a.checkLive(c, now)
+	if err == nil && a.outOfDate(c, now) != 0 {
+		return ErrClaimsChanged
+	}
+	return err
 }
 
 type stream struct {
@@ -49,6 +54,10 @@ func (s *stream) check(verdict func(*token.Claims) error) {
 
 // endStreams ends the streams that a revocation, which this instance now holds, covers.
 func (a *Authenticator) endStreams(r session.Revocation) {
+	if r.Subject == revoked.AllSubjects {
+		a.streams.sweep(a.streamVerdict)
+		return
+	}
 	if revoked.IsMark(r.SessionID) {
 		r.SessionID = ""
 	}

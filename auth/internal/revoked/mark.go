@@ -19,15 +19,38 @@ const markPrefix = "slideauth:"
 // A Kind says what a mark means.
 type Kind string
 
-// Epoch is a logout everywhere that the store had lost.
-const Epoch Kind = "epoch"
+const (
+	// Epoch is a logout everywhere that the store had lost.
+	Epoch Kind = markPrefix + "epoch"
+	// Claims says that the subject's claims are out of date.
+	Claims Kind = markPrefix + "claims"
+	// Displaced, of a session, says why it was revoked.
+	Displaced Kind = markPrefix + "displaced"
+	// Others, of a session, ends the subject's other ones. Alone, it is the
+	// highest of any session.
+	Others Kind = markPrefix + "others"
+	// Everybody ends all sessions. It is kept for AllSubjects.
+	Everybody Kind = markPrefix + "everybody"
+)
+
+// AllSubjects stands in for the subject of a mark that has none.
+const AllSubjects = "slideauth"
+
+// Of returns the kind for one session.
+func (k Kind) Of(sessionID string) Kind { return k + "." + Kind(sessionID) }
+
+// Family returns the kind less its session.
+func (k Kind) Family() Kind {
+	family, _, _ := strings.Cut(string(k), ".")
+	return Kind(family)
+}
 
 // IsMark reports whether a session id is kept for marks.
 func IsMark(id string) bool { return strings.HasPrefix(id, markPrefix) }
 
 // Mark returns the revocation that carries a value until a time, both in Unix milliseconds.
 func Mark(kind Kind, subject string, value, until int64) session.Revocation {
-	id := markPrefix + string(kind) + ":" + strconv.FormatInt(until-value, 10)
+	id := string(kind) + ":" + strconv.FormatInt(until-value, 10)
 	return session.Revocation{Subject: subject, SessionID: id, Until: time.UnixMilli(until)}
 }
 
@@ -40,16 +63,16 @@ func decode(r session.Revocation) (id string, e entry) {
 	if !IsMark(id) {
 		return id, e
 	}
-	kind, digits, _ := strings.Cut(id[len(markPrefix):], ":")
-	offset, err := strconv.ParseInt(digits, 10, 64)
-	if err != nil || offset >= e.until {
+	colon := strings.LastIndexByte(id, ':')
+	offset, err := strconv.ParseInt(id[colon+1:], 10, 64)
+	if err != nil || colon < len(markPrefix) || offset >= e.until {
 		return id, e
 	}
 	e.value = e.until - offset
-	if Kind(kind) == Epoch {
+	if Kind(id[:colon]) == Epoch {
 		return "", e
 	}
-	return markPrefix + kind, e
+	return id[:colon], e
 }
 
 // encode returns a revocation that decode turns into the same entry, however
@@ -59,7 +82,7 @@ func encode(subject, id string, e entry) session.Revocation {
 	case id == "":
 		return Mark(Epoch, subject, e.value, e.until)
 	case e.value != 0:
-		return Mark(Kind(id[len(markPrefix):]), subject, e.value, e.until)
+		return Mark(Kind(id), subject, e.value, e.until)
 	}
 	return session.Revocation{Subject: subject, SessionID: id, Until: time.UnixMilli(e.until)}
 }

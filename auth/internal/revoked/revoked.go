@@ -19,6 +19,7 @@ type Set struct {
 	seed      maphash.Seed
 	shards    [Shards]shard
 	nextSweep atomic.Uint32
+	wideMarks atomic.Bool
 }
 
 // NewSet returns an empty Set.
@@ -59,7 +60,22 @@ func (s *Set) Confirm(r session.Revocation) bool { return s.add(r, true) }
 
 func (s *Set) add(r session.Revocation, confirm bool) (news bool) {
 	id, e := decode(r)
-	n := s.name(s.hash(r.Subject), r.Subject, id)
+	var family Kind
+	if IsMark(id) {
+		family = Kind(id).Family()
+	}
+	if family == Others || family == Everybody {
+		s.wideMarks.Store(true)
+	}
+	news = s.merge(r.Subject, id, e, confirm)
+	if family == Others { // second, so that no request finds the rule without its exception
+		s.merge(r.Subject, string(Others), e, confirm)
+	}
+	return news
+}
+
+func (s *Set) merge(subject, id string, e entry, confirm bool) (news bool) {
+	n := s.name(s.hash(subject), subject, id)
 	sh := &s.shards[n.hash%Shards]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
@@ -97,6 +113,17 @@ func EpochOf(c *token.Claims) int64 {
 
 // Epoch returns the subject's highest known epoch, or 0.
 func (s *Set) Epoch(subject string) int64 { return s.get(s.name(s.hash(subject), subject, "")).value }
+
+// Mark returns the value of a mark that is live at now, or 0.
+func (s *Set) Mark(kind Kind, subject string, now int64) int64 {
+	if e := s.get(s.name(s.hash(subject), subject, string(kind))); now < e.until {
+		return e.value
+	}
+	return 0
+}
+
+// HasWideMarks reports whether the set has ever held an Others or an Everybody.
+func (s *Set) HasWideMarks() bool { return s.wideMarks.Load() }
 
 // Len returns the number of revocations held.
 func (s *Set) Len() int {
@@ -138,8 +165,9 @@ func (s *Set) Doubted(shard int, now time.Time) (lost []session.Revocation) {
 	sh.mu.RLock()
 	defer sh.mu.RUnlock()
 	for _, it := range sh.items {
-		if it.doubted && it.until > now.UnixMilli() {
-			lost = append(lost, encode(string(sh.text[it.start:it.split]), string(sh.text[it.split:it.end]), it.entry))
+		// The highest Others follows from those of the sessions, and is never stored.
+		if id := sh.text[it.split:it.end]; it.doubted && it.until > now.UnixMilli() && string(id) != string(Others) {
+			lost = append(lost, encode(string(sh.text[it.start:it.split]), string(id), it.entry))
 		}
 	}
 	return lost
