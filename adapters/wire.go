@@ -29,7 +29,13 @@ const (
 	// needs no script. A token in the request header is still accepted, before
 	// the cookie, and its successor goes back in the response header.
 	TransportCookie Transport = "cookie"
+	// TransportBoth sends each token in the header and in the cookie, for a page
+	// whose scripts use the one and whose images and downloads need the other.
+	TransportBoth Transport = "both"
 )
+
+// UsesCookie reports whether t is TransportCookie or TransportBoth.
+func (t Transport) UsesCookie() bool { return t == TransportCookie || t == TransportBoth }
 
 // SameSite is a cookie's SameSite attribute.
 type SameSite string
@@ -48,13 +54,21 @@ type Wire struct {
 	Transport Transport
 	// RequestHeader carries "Bearer <token>" or the bare token. The default is Authorization.
 	RequestHeader string
+	// RequestSchemes may come before the token, in any letter case. The default is Bearer alone.
+	RequestSchemes []string
+	// QueryParameter, if set, may carry the token of a GET or HEAD, as EventSource and
+	// downloads need. Such a request never refreshes, and its response is not cached.
+	QueryParameter string
 	// ResponseHeader carries a new token, bare. The default is Authorization.
 	ResponseHeader string
-	// Cookie describes the cookie of TransportCookie.
+	// Cookie describes the cookie of TransportCookie and TransportBoth.
 	Cookie Cookie
 	// TrustedOrigins, such as "https://app.example.com", may log in, send unsafe
 	// requests and open WebSockets with the cookie. The service's own origin always may.
 	TrustedOrigins []string
+	// OriginExemptPaths, such as "/saml/acs", take a login and the cookie from any
+	// origin. Each is matched whole, and its handler must stop forged requests itself.
+	OriginExemptPaths []string
 }
 
 // Cookie describes the cookie that holds the token. It is always HttpOnly, and
@@ -77,11 +91,19 @@ type Cookie struct {
 // Validate returns nil, or one *auth.SettingError for each mistake, joined.
 func (w Wire) Validate() error {
 	var m mistakes
-	m.check(slices.Contains([]Transport{"", TransportHeader, TransportCookie}, w.Transport),
-		"transport", "is %q; it must be header or cookie", w.Transport)
+	m.check(slices.Contains([]Transport{"", TransportHeader, TransportCookie, TransportBoth}, w.Transport),
+		"transport", "is %q; it must be header, cookie or both", w.Transport)
 	m.checkHeader("request_header", w.RequestHeader)
 	m.checkHeader("response_header", w.ResponseHeader)
+	for i, scheme := range w.RequestSchemes {
+		m.check(isName(scheme), "request_schemes", "entry %d must be one word, such as Token", i+1)
+	}
+	m.check(url.QueryEscape(w.QueryParameter) == w.QueryParameter,
+		"query_parameter", "must be a parameter's name alone, such as access_token")
 	m.checkCookie(w.Cookie)
+	for i, path := range w.OriginExemptPaths {
+		m.check(isPath(path), "origin_exempt_paths", "entry %d must be one path as a browser sends it, such as /saml/acs: with no method, host, query or wildcard", i+1)
+	}
 	for i, origin := range w.TrustedOrigins {
 		// The entry is not quoted: a pasted URL may hold a password.
 		m.check(isOrigin(origin), "trusted_origins",
@@ -128,6 +150,11 @@ func (m *mistakes) checkCookie(c Cookie) {
 
 // isName reports whether s can name a header or a cookie, which share a grammar.
 func isName(s string) bool { return (&http.Cookie{Name: s}).Valid() == nil }
+
+func isPath(s string) bool {
+	u, err := url.Parse(s)
+	return err == nil && strings.HasPrefix(s, "/") && u.EscapedPath() == s && !strings.Contains(s, "*")
+}
 
 // isOrigin reports whether s could ever equal an Origin header.
 func isOrigin(s string) bool {

@@ -102,8 +102,10 @@ type Config struct {
 	MaxTokenBytes  int              `yaml:"max_token_bytes,omitempty" json:"max_token_bytes,omitzero" setting:"to=auth"`
 
 	// These are as in adapters.Wire and adapters.Cookie.
-	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire default=header oneof=header,cookie"`
+	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire default=header oneof=header,cookie,both"`
 	RequestHeader           string             `yaml:"request_header,omitempty" json:"request_header,omitzero" setting:"to=wire default=Authorization"`
+	RequestSchemes          []string           `yaml:"request_schemes,omitempty" json:"request_schemes,omitzero" setting:"to=wire default=Bearer"`
+	QueryParameter          string             `yaml:"query_parameter,omitempty" json:"query_parameter,omitzero" setting:"to=wire"`
 	ResponseHeader          string             `yaml:"response_header,omitempty" json:"response_header,omitzero" setting:"to=wire default=Authorization"`
 	CookieName              string             `yaml:"cookie_name,omitempty" json:"cookie_name,omitzero" setting:"to=wire.Cookie.Name default=slideauth needs=cookie"`
 	CookieDomain            string             `yaml:"cookie_domain,omitempty" json:"cookie_domain,omitzero" setting:"to=wire.Cookie.Domain needs=cookie"`
@@ -111,6 +113,7 @@ type Config struct {
 	CookieSameSite          adapters.SameSite  `yaml:"cookie_same_site,omitempty" json:"cookie_same_site,omitzero" setting:"to=wire.Cookie.SameSite default=lax oneof=lax,strict,none needs=cookie"`
 	CookieInsecureAllowHTTP bool               `yaml:"cookie_insecure_allow_http,omitempty" json:"cookie_insecure_allow_http,omitzero" setting:"to=wire.Cookie.InsecureAllowHTTP needs=cookie"`
 	TrustedOrigins          []string           `yaml:"trusted_origins,omitempty" json:"trusted_origins,omitzero" setting:"to=wire needs=cookie"`
+	OriginExemptPaths       []string           `yaml:"origin_exempt_paths,omitempty" json:"origin_exempt_paths,omitzero" setting:"to=wire needs=cookie"`
 
 	// A field above is all there is to a setting: see type field for its tags.
 	history *history

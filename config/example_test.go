@@ -84,7 +84,7 @@ func ExampleLoad_mistakes() {
 	// 3 mistakes in the configuration:
 	//   testdata/mistakes.yaml:2: ttl: needs a unit: write 1440s for seconds, 1440m for minutes, 1440h for hours or 1440d for days
 	//   testdata/mistakes.yaml:3: refesh_after: unknown setting; did you mean refresh_after?
-	//   testdata/mistakes.yaml:4: transport: must be header or cookie
+	//   testdata/mistakes.yaml:4: transport: must be header, cookie or both
 }
 
 func ExampleConfig_Effective() {

@@ -78,7 +78,7 @@ var mistakeCases = []struct{ text, env, want string }{
 	{withSecret + "tokenExpireTime: 1440", "", "auth.yaml:2: tokenExpireTime: unknown setting; did you mean ttl?"},
 	{withSecret + "auth:\n  ttl: 3h", "", "auth.yaml:2: auth: unknown setting; move the settings"},
 	{withSecret, "SLIDEAUTH_SECERT=" + secret, "SLIDEAUTH_SECERT: unknown setting; did you mean SLIDEAUTH_SECRET?"},
-	{withSecret, "SLIDEAUTH_TRANSPORT=" + secret, "SLIDEAUTH_TRANSPORT: transport: must be header or cookie"},
+	{withSecret, "SLIDEAUTH_TRANSPORT=" + secret, "SLIDEAUTH_TRANSPORT: transport: must be header, cookie or both"},
 	{withSecret + "trusted_origins: [https://a.example/]", "", "auth.yaml:2: trusted_origins: entry 1"},
 	{withSecret + "lock: redis://:" + canary + "@cache", "", "auth.yaml:2: lock: unknown scheme \"redis\"…memory://…slideauth/locker/redis"},
 	{withSecret + "lock: mongo://a:" + canary + "@db", "", "auth.yaml:2: lock: unknown scheme \"mongo\"…config/all"},
@@ -145,7 +145,7 @@ func TestBrokenJSONNamesItsLine(t *testing.T) {
 func TestValuesFromCodeAreChecked(t *testing.T) {
 	c := config.Config{Secret: config.NewSecret(secret), KeyReloadInterval: -5, Grace: config.Off, Transport: canary}
 	const want = "3 mistakes in the configuration:\n  key_reload_interval: must not be negative\n" +
-		"  grace: must be more than zero; leave it out for the default\n  transport: must be header or cookie"
+		"  grace: must be more than zero; leave it out for the default\n  transport: must be header, cookie or both"
 	if err := c.Validate(); err == nil || err.Error() != want {
 		t.Errorf("got %v", err)
 	}

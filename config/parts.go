@@ -29,7 +29,7 @@ var conditions = map[string]struct {
 	holds     func(*Config) bool
 	otherwise string
 }{
-	"cookie": {func(c *Config) bool { return c.Transport == adapters.TransportCookie }, "transport is not cookie"},
+	"cookie": {func(c *Config) bool { return c.Transport.UsesCookie() }, "transport is not cookie"},
 	"jwks":   {func(c *Config) bool { return len(c.given(group("jwks_url")...)) > 0 }, "there is no jwks_url"},
 	"key_files": {func(c *Config) bool {
 		return slices.ContainsFunc(c.given(keySettings...), func(name string) bool { return fieldNamed(name).isPath() })

@@ -15,6 +15,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/config/internal/keyring"
+	"github.com/slideauth/slideauth/internal/warned"
 	"github.com/slideauth/slideauth/locker"
 	memorylock "github.com/slideauth/slideauth/locker/memory"
 	"github.com/slideauth/slideauth/policy"
@@ -128,6 +129,9 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 		return nil, p.blame("store", fmt.Errorf("%v: %w", p.store, err))
 	}
 	closers = append(closers, r.Auth.Close)
+	if w := r.Wire; !w.Transport.UsesCookie() && (w.Cookie != adapters.Cookie{} || len(w.TrustedOrigins)+len(w.OriginExemptPaths) > 0) {
+		warned.OfIdleCookie(r.Auth) // p.warn has named each setting
+	}
 	return r, nil
 }
 

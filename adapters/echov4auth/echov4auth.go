@@ -8,6 +8,7 @@ package echov4auth
 import (
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -24,6 +25,12 @@ type Config struct {
 	// Skip, if set, picks requests that Required and Optional pass on untouched,
 	// with no claims. It does not open a Guard or a Stream.
 	Skip func(echo.Context) bool
+	// Passive, if set, picks requests that never refresh, whatever middleware they pass.
+	Passive func(echo.Context) bool
+	// FindToken, if set, is asked before the header. It returns the token, or "" for
+	// the usual places, and whether a successor in the response header would reach the
+	// client. Its token skips the origin check, so do not take it from a cookie.
+	FindToken func(echo.Context) (token string, refresh bool)
 	// OnError, if set, answers in place of the default JSON. It may return an
 	// error for the HTTPErrorHandler.
 	// The WWW-Authenticate header is already set. The error is for logs: show the
@@ -42,7 +49,8 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 	if err != nil {
 		return nil, fmt.Errorf("echov4auth: %w", err)
 	}
-	return &Middleware{echocore.Core[echo.Context]{Rules: rules, Skip: cfg.Skip, OnError: cfg.OnError, Response: response, Wrap: wrap}}, nil
+	hooks := httprules.Hooks[echo.Context]{Passive: cfg.Passive, FindToken: cfg.FindToken}
+	return &Middleware{echocore.Core[echo.Context]{Rules: rules, Hooks: hooks, Skip: cfg.Skip, OnError: cfg.OnError, Response: response, Wrap: wrap}}, nil
 }
 
 func response(c echo.Context) http.ResponseWriter { return c.Response() }
@@ -71,6 +79,20 @@ func (m *Middleware) Optional(next echo.HandlerFunc) echo.HandlerFunc {
 // Required does.
 func (m *Middleware) Guard(rule adapters.Rule) echo.MiddlewareFunc {
 	g := httprules.Guard(rule)
+	return func(next echo.HandlerFunc) echo.HandlerFunc { return m.core.Gate(g, next) }
+}
+
+// Passive is Required that never refreshes, so that polling does not keep an idle
+// user logged in. Behind Required it can only throw the successor away, which delays
+// the next: use Config.Passive there. A Required behind Passive does refresh.
+func (m *Middleware) Passive(next echo.HandlerFunc) echo.HandlerFunc {
+	return m.core.Gate(httprules.Passive(), next)
+}
+
+// RecentLogin returns a guard that answers 401 insufficient_user_authentication
+// unless the user logged in, or a Reissue recorded them as reauthenticated, within maxAge.
+func (m *Middleware) RecentLogin(maxAge time.Duration) echo.MiddlewareFunc {
+	g := httprules.RecentLogin(maxAge)
 	return func(next echo.HandlerFunc) echo.HandlerFunc { return m.core.Gate(g, next) }
 }
 
@@ -106,6 +128,20 @@ func (m *Middleware) Login(c echo.Context, l auth.Login) (auth.Issued, error) {
 	return m.core.Login(c, l)
 }
 
+// Reissue gives the request's session a new token now, with the same or new claims.
+// It goes out the way that the old one came, in place of any refreshed token, even
+// on a passive route. Call it before writing the response.
+func (m *Middleware) Reissue(c echo.Context, re auth.Reissue) (auth.Issued, error) {
+	return m.core.Reissue(c, re)
+}
+
+// CurrentToken returns the token that the client should hold from now on, for a
+// response's body: the new one if there is one, and otherwise the request's own. It is ""
+// after a logout, or if no middleware checked a token. The response becomes no-store.
+func (m *Middleware) CurrentToken(c echo.Context) string {
+	return m.core.Rules.CurrentToken(c.Request().Context())
+}
+
 // Logout ends the request's session and deletes the cookie. Call it behind
 // Required, on a POST, before writing the response.
 //
@@ -115,6 +151,11 @@ func (m *Middleware) Logout(c echo.Context) error { return m.core.Logout(c) }
 
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(c echo.Context) error { return m.core.LogoutEverywhere(c) }
+
+// LogoutOthers ends every session of the request's subject but its own.
+func (m *Middleware) LogoutOthers(c echo.Context) error {
+	return m.core.Rules.LogoutOthers(c.Request().Context())
+}
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise
 // does nothing. For the request's own session it is Logout.

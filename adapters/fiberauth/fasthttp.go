@@ -27,6 +27,10 @@ func (r *request) Verb() string { return r.method }
 
 func (r *request) Path() string { return string(r.fast.URI().Path()) }
 
+func (r *request) Target() (path, query string) {
+	return string(r.fast.URI().PathOriginal()), string(r.fast.URI().QueryString())
+}
+
 func (r *request) Get(name string) string {
 	if !r.anyCase {
 		switch lines := r.fast.Header.PeekAll(name); len(lines) {

@@ -12,12 +12,12 @@ package fiberauth
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/gofiber/fiber/v3"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/internal/httprules"
-	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/internal/claimsctx"
 )
@@ -29,6 +29,12 @@ type Config struct {
 	// Skip, if set, picks requests that Required and Optional pass on untouched,
 	// with no claims. It does not open a Guard or a Stream.
 	Skip func(fiber.Ctx) bool
+	// Passive, if set, picks requests that never refresh, whatever middleware they pass.
+	Passive func(fiber.Ctx) bool
+	// FindToken, if set, is asked before the header. It returns the token, or "" for
+	// the usual places, and whether a successor in the response header would reach the
+	// client. Its token skips the origin check, so do not take it from a cookie.
+	FindToken func(fiber.Ctx) (token string, refresh bool)
 	// OnError, if set, answers in place of the default JSON. It may return an
 	// error for the ErrorHandler.
 	// The WWW-Authenticate header is already set. The error is for logs: show the
@@ -39,6 +45,7 @@ type Config struct {
 // A Middleware is safe for concurrent use.
 type Middleware struct {
 	rules *httprules.Rules
+	hooks httprules.Hooks[fiber.Ctx]
 	cfg   Config
 }
 
@@ -48,7 +55,7 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 	if err != nil {
 		return nil, fmt.Errorf("fiberauth: %w", err)
 	}
-	return &Middleware{rules, cfg}, nil
+	return &Middleware{rules, httprules.Hooks[fiber.Ctx]{Passive: cfg.Passive, FindToken: cfg.FindToken}, cfg}, nil
 }
 
 // Required goes on only for a good token, and answers 401 otherwise. It
@@ -65,6 +72,18 @@ func (m *Middleware) Optional(c fiber.Ctx) error { return m.gate(c, httprules.Op
 // Required does.
 func (m *Middleware) Guard(rule adapters.Rule) fiber.Handler {
 	g := httprules.Guard(rule)
+	return func(c fiber.Ctx) error { return m.gate(c, g) }
+}
+
+// Passive is Required that never refreshes, so that polling does not keep an idle
+// user logged in. Behind Required it can only throw the successor away, which delays
+// the next: use Config.Passive there. A Required behind Passive does refresh.
+func (m *Middleware) Passive(c fiber.Ctx) error { return m.gate(c, httprules.Passive()) }
+
+// RecentLogin returns a guard that answers 401 insufficient_user_authentication
+// unless the user logged in, or a Reissue recorded them as reauthenticated, within maxAge.
+func (m *Middleware) RecentLogin(maxAge time.Duration) fiber.Handler {
+	g := httprules.RecentLogin(maxAge)
 	return func(c fiber.Ctx) error { return m.gate(c, g) }
 }
 
@@ -87,7 +106,7 @@ func (m *Middleware) gate(c fiber.Ctx, g httprules.Gate) error {
 		return c.Next()
 	}
 	req := requestOf(c)
-	ctx, reply, err := m.rules.Admit(c.Context(), req, g)
+	ctx, reply, err := m.rules.Admit(c.Context(), req, m.hooks.Fit(c, g))
 	if ctx != nil {
 		c.SetContext(ctx)
 		// As a context, a fiber.Ctx looks only in its locals.
@@ -114,11 +133,14 @@ func (m *Middleware) gate(c fiber.Ctx, g httprules.Gate) error {
 // Error answers with the status and body for err, or through Config.OnError.
 // Use it for the errors of Login, Logout and the like.
 func (m *Middleware) Error(c fiber.Ctx, err error) error {
-	answer := problem.For(err)
+	answer := m.rules.Answer(err)
 	c.Status(answer.Status)
 	c.Set(fiber.HeaderCacheControl, "no-store")
 	for _, challenge := range answer.Challenge {
 		c.Set(fiber.HeaderWWWAuthenticate, challenge)
+	}
+	if answer.ForScripts {
+		httprules.ExposeChallenge(headerOf(c))
 	}
 	if m.cfg.OnError != nil {
 		return m.cfg.OnError(c, err)
@@ -135,7 +157,21 @@ func (m *Middleware) Error(c fiber.Ctx, err error) error {
 // With cookie transport it fails with adapters.ErrCrossOrigin for a post from an
 // untrusted origin, and with token.ErrTooLarge if a browser would drop the cookie.
 func (m *Middleware) Login(c fiber.Ctx, l auth.Login) (auth.Issued, error) {
-	return m.rules.Login(c.Context(), requestOf(c), headerOf(c), l)
+	return m.rules.Login(c.Context(), requestOf(c), headerOf(c), m.hooks.Found(c), l)
+}
+
+// Reissue gives the request's session a new token now, with the same or new claims.
+// It goes out the way that the old one came, in place of any refreshed token, even
+// on a passive route. Call it before writing the response.
+func (m *Middleware) Reissue(c fiber.Ctx, re auth.Reissue) (auth.Issued, error) {
+	return m.rules.Reissue(c.Context(), requestOf(c), headerOf(c), re)
+}
+
+// CurrentToken returns the token that the client should hold from now on, for a
+// response's body: the new one if there is one, and otherwise the request's own. It is ""
+// after a logout, or if no middleware checked a token. The response becomes no-store.
+func (m *Middleware) CurrentToken(c fiber.Ctx) string {
+	return m.rules.CurrentToken(c.Context())
 }
 
 // Logout ends the request's session and deletes the cookie. Call it behind
@@ -150,6 +186,11 @@ func (m *Middleware) Logout(c fiber.Ctx) error {
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(c fiber.Ctx) error {
 	return m.rules.LogoutEverywhere(c.Context(), requestOf(c), headerOf(c))
+}
+
+// LogoutOthers ends every session of the request's subject but its own.
+func (m *Middleware) LogoutOthers(c fiber.Ctx) error {
+	return m.rules.LogoutOthers(c.Context())
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise

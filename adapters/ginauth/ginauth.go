@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/gin-gonic/gin"
 
@@ -24,6 +25,12 @@ type Config struct {
 	// Skip, if set, picks requests that Required and Optional pass on untouched,
 	// with no claims. It does not open a Guard or a Stream.
 	Skip func(*gin.Context) bool
+	// Passive, if set, picks requests that never refresh, whatever middleware they pass.
+	Passive func(*gin.Context) bool
+	// FindToken, if set, is asked before the header. It returns the token, or "" for
+	// the usual places, and whether a successor in the response header would reach the
+	// client. Its token skips the origin check, so do not take it from a cookie.
+	FindToken func(*gin.Context) (token string, refresh bool)
 	// OnError, if set, answers in place of the default JSON. The chain is already aborted.
 	// The WWW-Authenticate header is already set. The error is for logs: show the
 	// client only what adapters.Describe returns.
@@ -33,6 +40,7 @@ type Config struct {
 // A Middleware is safe for concurrent use.
 type Middleware struct {
 	rules *httprules.Rules
+	hooks httprules.Hooks[*gin.Context]
 	cfg   Config
 }
 
@@ -42,7 +50,7 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 	if err != nil {
 		return nil, fmt.Errorf("ginauth: %w", err)
 	}
-	return &Middleware{rules, cfg}, nil
+	return &Middleware{rules, httprules.Hooks[*gin.Context]{Passive: cfg.Passive, FindToken: cfg.FindToken}, cfg}, nil
 }
 
 // Required goes on only for a good token, and answers 401 otherwise. It
@@ -59,6 +67,18 @@ func (m *Middleware) Optional(c *gin.Context) { m.gate(c, httprules.Optional()) 
 // Required does.
 func (m *Middleware) Guard(rule adapters.Rule) gin.HandlerFunc {
 	g := httprules.Guard(rule)
+	return func(c *gin.Context) { m.gate(c, g) }
+}
+
+// Passive is Required that never refreshes, so that polling does not keep an idle
+// user logged in. Behind Required it can only throw the successor away, which delays
+// the next: use Config.Passive there. A Required behind Passive does refresh.
+func (m *Middleware) Passive(c *gin.Context) { m.gate(c, httprules.Passive()) }
+
+// RecentLogin returns a guard that answers 401 insufficient_user_authentication
+// unless the user logged in, or a Reissue recorded them as reauthenticated, within maxAge.
+func (m *Middleware) RecentLogin(maxAge time.Duration) gin.HandlerFunc {
+	g := httprules.RecentLogin(maxAge)
 	return func(c *gin.Context) { m.gate(c, g) }
 }
 
@@ -84,7 +104,7 @@ func (m *Middleware) gate(c *gin.Context, g httprules.Gate) {
 		return
 	}
 	var both *frameAndWriter
-	r, reply, err := m.rules.AdmitInto(c.Request, g, func() *httprules.Frame {
+	r, reply, err := m.rules.AdmitInto(c.Request, m.hooks.Fit(c, g), func() *httprules.Frame {
 		both = new(frameAndWriter)
 		return &both.frame
 	})
@@ -113,7 +133,7 @@ func (m *Middleware) gate(c *gin.Context, g httprules.Gate) {
 // Config.OnError. Use it for the errors of Login, Logout and the like.
 func (m *Middleware) Error(c *gin.Context, err error) {
 	c.Abort()
-	answer := httprules.Challenge(c.Writer, err)
+	answer := m.rules.Challenge(c.Writer, err)
 	if m.cfg.OnError == nil {
 		httprules.WriteAnswer(c.Writer, answer)
 		return
@@ -129,7 +149,21 @@ func (m *Middleware) Error(c *gin.Context, err error) {
 // With cookie transport it fails with adapters.ErrCrossOrigin for a post from an
 // untrusted origin, and with token.ErrTooLarge if a browser would drop the cookie.
 func (m *Middleware) Login(c *gin.Context, l auth.Login) (auth.Issued, error) {
-	return m.rules.Login(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer), l)
+	return m.rules.Login(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer), m.hooks.Found(c), l)
+}
+
+// Reissue gives the request's session a new token now, with the same or new claims.
+// It goes out the way that the old one came, in place of any refreshed token, even
+// on a passive route. Call it before writing the response.
+func (m *Middleware) Reissue(c *gin.Context, re auth.Reissue) (auth.Issued, error) {
+	return m.rules.Reissue(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer), re)
+}
+
+// CurrentToken returns the token that the client should hold from now on, for a
+// response's body: the new one if there is one, and otherwise the request's own. It is ""
+// after a logout, or if no middleware checked a token. The response becomes no-store.
+func (m *Middleware) CurrentToken(c *gin.Context) string {
+	return m.rules.CurrentToken(c.Request.Context())
 }
 
 // Logout ends the request's session and deletes the cookie. Call it behind
@@ -144,6 +178,11 @@ func (m *Middleware) Logout(c *gin.Context) error {
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(c *gin.Context) error {
 	return m.rules.LogoutEverywhere(c.Request.Context(), httprules.StdRequest(c.Request), httprules.StdHeader(c.Writer))
+}
+
+// LogoutOthers ends every session of the request's subject but its own.
+func (m *Middleware) LogoutOthers(c *gin.Context) error {
+	return m.rules.LogoutOthers(c.Request.Context())
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise

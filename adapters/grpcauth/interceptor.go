@@ -75,7 +75,7 @@ func (i Interceptor) Unary(ctx context.Context, req any, info *grpc.UnaryServerI
 	if i.skips(ctx, info.FullMethod) {
 		return handler(ctx, req)
 	}
-	ctx, c, err := i.m.admit(ctx, i.gate)
+	ctx, c, err := i.m.admit(ctx, info.FullMethod, i.gate)
 	if c != nil {
 		defer c.finish()
 	}
@@ -90,7 +90,7 @@ func (i Interceptor) Stream(srv any, ss grpc.ServerStream, info *grpc.StreamServ
 	if i.skips(ss.Context(), info.FullMethod) {
 		return handler(srv, ss)
 	}
-	ctx, c, err := i.m.admit(ss.Context(), i.gate.Binding())
+	ctx, c, err := i.m.admit(ss.Context(), info.FullMethod, i.gate.Binding())
 	if c != nil {
 		defer c.finish()
 	}
@@ -105,7 +105,10 @@ func (i Interceptor) Stream(srv any, ss grpc.ServerStream, info *grpc.StreamServ
 }
 
 // admit returns the handler's context, and a call if the response needs attention.
-func (m *Middleware) admit(ctx context.Context, g httprules.Gate) (context.Context, *call, error) {
+func (m *Middleware) admit(ctx context.Context, method string, g httprules.Gate) (context.Context, *call, error) {
+	if g = m.hooks.Fit(ctx, g); m.cfg.Passive != nil && m.cfg.Passive(ctx, method) {
+		g = g.NoRefresh()
+	}
 	admitted, reply, err := m.rules.Admit(ctx, request{ctx, m.requestKey}, g)
 	switch {
 	case admitted == nil:
@@ -126,9 +129,10 @@ type request struct {
 	key string
 }
 
-func (r request) Verb() string       { return http.MethodPost }
-func (r request) Path() string       { return "" }
-func (r request) Std() *http.Request { return nil }
+func (r request) Verb() string                 { return http.MethodPost }
+func (r request) Path() string                 { return "" }
+func (r request) Target() (path, query string) { return "", "" }
+func (r request) Std() *http.Request           { return nil }
 
 func (r request) Get(name string) string {
 	if !strings.EqualFold(name, r.key) {

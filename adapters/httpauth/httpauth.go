@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/internal/httprules"
@@ -25,6 +26,12 @@ type Config struct {
 	// Skip, if set, picks requests that Required and Optional pass on untouched,
 	// with no claims. It does not open a Guard or a Stream.
 	Skip func(*http.Request) bool
+	// Passive, if set, picks requests that never refresh, whatever middleware they pass.
+	Passive func(*http.Request) bool
+	// FindToken, if set, is asked before the header. It returns the token, or "" for
+	// the usual places, and whether a successor in the response header would reach the
+	// client. Its token skips the origin check, so do not take it from a cookie.
+	FindToken func(*http.Request) (token string, refresh bool)
 	// OnError, if set, writes the response in place of the default JSON. The
 	// WWW-Authenticate header is already set. The error is for logs: show the
 	// client only what adapters.Describe returns.
@@ -34,6 +41,7 @@ type Config struct {
 // A Middleware is safe for concurrent use.
 type Middleware struct {
 	rules   *httprules.Rules
+	hooks   httprules.Hooks[*http.Request]
 	skip    func(*http.Request) bool
 	onError func(http.ResponseWriter, *http.Request, error)
 }
@@ -44,7 +52,7 @@ func New(a *auth.Authenticator, cfg Config) (*Middleware, error) {
 	if err != nil {
 		return nil, fmt.Errorf("httpauth: %w", err)
 	}
-	return &Middleware{rules, cfg.Skip, cfg.OnError}, nil
+	return &Middleware{rules, httprules.Hooks[*http.Request]{Passive: cfg.Passive, FindToken: cfg.FindToken}, cfg.Skip, cfg.OnError}, nil
 }
 
 // Required runs next only for a good token, and answers 401 otherwise. It
@@ -66,6 +74,20 @@ func (m *Middleware) Optional(next http.Handler) http.Handler {
 // Required does.
 func (m *Middleware) Guard(rule adapters.Rule) func(http.Handler) http.Handler {
 	g := httprules.Guard(rule)
+	return func(next http.Handler) http.Handler { return m.gate(g, next) }
+}
+
+// Passive is Required that never refreshes, so that polling does not keep an idle
+// user logged in. Behind Required it can only throw the successor away, which delays
+// the next: use Config.Passive there. A Required behind Passive does refresh.
+func (m *Middleware) Passive(next http.Handler) http.Handler {
+	return m.gate(httprules.Passive(), next)
+}
+
+// RecentLogin returns a guard that answers 401 insufficient_user_authentication
+// unless the user logged in, or a Reissue recorded them as reauthenticated, within maxAge.
+func (m *Middleware) RecentLogin(maxAge time.Duration) func(http.Handler) http.Handler {
+	g := httprules.RecentLogin(maxAge)
 	return func(next http.Handler) http.Handler { return m.gate(g, next) }
 }
 
@@ -91,7 +113,7 @@ func (m *Middleware) gate(g httprules.Gate, next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 			return
 		}
-		r, reply, err := m.rules.AdmitStd(r, g)
+		r, reply, err := m.rules.AdmitStd(r, m.hooks.Fit(r, g))
 		if reply != nil {
 			wrapped := reply.Wrap(w)
 			defer wrapped.Finish()
@@ -111,7 +133,7 @@ func (m *Middleware) gate(g httprules.Gate, next http.Handler) http.Handler {
 // Error answers with the status and body for err, or through Config.OnError.
 // Use it for the errors of Login, Logout and the like.
 func (m *Middleware) Error(w http.ResponseWriter, r *http.Request, err error) {
-	answer := httprules.Challenge(w, err)
+	answer := m.rules.Challenge(w, err)
 	if m.onError != nil {
 		m.onError(w, r, err)
 		return
@@ -126,7 +148,21 @@ func (m *Middleware) Error(w http.ResponseWriter, r *http.Request, err error) {
 // With cookie transport it fails with adapters.ErrCrossOrigin for a post from an
 // untrusted origin, and with token.ErrTooLarge if a browser would drop the cookie.
 func (m *Middleware) Login(w http.ResponseWriter, r *http.Request, l auth.Login) (auth.Issued, error) {
-	return m.rules.Login(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w), l)
+	return m.rules.Login(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w), m.hooks.Found(r), l)
+}
+
+// Reissue gives the request's session a new token now, with the same or new claims.
+// It goes out the way that the old one came, in place of any refreshed token, even
+// on a passive route. Call it before writing the response.
+func (m *Middleware) Reissue(w http.ResponseWriter, r *http.Request, re auth.Reissue) (auth.Issued, error) {
+	return m.rules.Reissue(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w), re)
+}
+
+// CurrentToken returns the token that the client should hold from now on, for a
+// response's body: the new one if there is one, and otherwise the request's own. It is ""
+// after a logout, or if no middleware checked a token. The response becomes no-store.
+func (m *Middleware) CurrentToken(r *http.Request) string {
+	return m.rules.CurrentToken(r.Context())
 }
 
 // Logout ends the request's session and deletes the cookie. Call it behind
@@ -141,6 +177,11 @@ func (m *Middleware) Logout(w http.ResponseWriter, r *http.Request) error {
 // LogoutEverywhere is Logout for all the sessions of the request's subject.
 func (m *Middleware) LogoutEverywhere(w http.ResponseWriter, r *http.Request) error {
 	return m.rules.LogoutEverywhere(r.Context(), httprules.StdRequest(r), httprules.StdHeader(w))
+}
+
+// LogoutOthers ends every session of the request's subject but its own.
+func (m *Middleware) LogoutOthers(_ http.ResponseWriter, r *http.Request) error {
+	return m.rules.LogoutOthers(r.Context())
 }
 
 // RevokeSession ends the session with that id if Sessions lists it, and otherwise

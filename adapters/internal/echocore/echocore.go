@@ -20,6 +20,7 @@ type Context interface {
 // A Core does the work of the adapter's methods of the same names.
 type Core[C Context] struct {
 	Rules   *httprules.Rules
+	Hooks   httprules.Hooks[C]
 	Skip    func(C) bool
 	OnError func(C, error) error
 	// Response returns the writer that handlers use.
@@ -35,7 +36,7 @@ func (m *Core[C]) Gate(g httprules.Gate, next func(C) error) func(C) error {
 		if m.Skip != nil && g.Skippable() && m.Skip(c) {
 			return next(c)
 		}
-		r, reply, err := m.Rules.AdmitStd(c.Request(), g)
+		r, reply, err := m.Rules.AdmitStd(c.Request(), m.Hooks.Fit(c, g))
 		c.SetRequest(r)
 		if reply != nil {
 			defer m.Wrap(c, reply).Finish()
@@ -52,7 +53,7 @@ func (m *Core[C]) Gate(g httprules.Gate, next func(C) error) func(C) error {
 
 // Error answers for err.
 func (m *Core[C]) Error(c C, err error) error {
-	answer := httprules.Challenge(m.Response(c), err)
+	answer := m.Rules.Challenge(m.Response(c), err)
 	if m.OnError != nil {
 		return m.OnError(c, err)
 	}
@@ -63,7 +64,13 @@ func (m *Core[C]) Error(c C, err error) error {
 // Login starts a session.
 func (m *Core[C]) Login(c C, l auth.Login) (auth.Issued, error) {
 	ctx, req, h := m.views(c)
-	return m.Rules.Login(ctx, req, h, l)
+	return m.Rules.Login(ctx, req, h, m.Hooks.Found(c), l)
+}
+
+// Reissue gives the request's session a new token.
+func (m *Core[C]) Reissue(c C, re auth.Reissue) (auth.Issued, error) {
+	ctx, req, h := m.views(c)
+	return m.Rules.Reissue(ctx, req, h, re)
 }
 
 // Logout ends the request's session.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/auth"
 )
 
 // maxCookieBytes is the most that every browser keeps, name and attributes included.
@@ -73,8 +74,13 @@ func (c *cookie) values(req Request) (values []string) {
 	return values
 }
 
-func (c *cookie) holding(token string, life time.Duration) *delivery {
-	return &delivery{cookie: c, lines: []string{c.line(token, int(min(max(math.Ceil(life.Seconds()), 1), math.MaxInt32)))}}
+// holding returns the line for a cookie that lasts as long as its token, or as the browser runs.
+func (c *cookie) holding(issued auth.Issued, now time.Time) string {
+	if issued.Claims.Terms.EndWithBrowser {
+		return c.line(issued.Token, 0)
+	}
+	life := issued.Claims.ExpiresAt.Sub(now)
+	return c.line(issued.Token, int(min(max(math.Ceil(life.Seconds()), 1), math.MaxInt32)))
 }
 
 func (c *cookie) deletion(twins []string) *delivery {

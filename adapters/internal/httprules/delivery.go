@@ -18,22 +18,18 @@ type Header interface {
 	Pin(name, value string)
 }
 
-// A delivery is a token in a header, or Set-Cookie lines.
+// A delivery is a token in a header, Set-Cookie lines, or both.
 type delivery struct {
-	header string  // if cookie is nil
-	cookie *cookie // if header is ""
+	token  string  // "" in a deletion
+	header string  // if set, it carries the token
+	cookie *cookie // if set, it gets the lines
 	lines  []string
 	// replaces is the token that the request came with, if this is its successor.
 	replaces string
 }
 
-// present returns the lines that h has where d would go.
-func (d *delivery) present(h Header) []string {
-	if d.cookie == nil {
-		return h.Values(d.header)
-	}
-	return slices.DeleteFunc(h.Values("Set-Cookie"), func(line string) bool { return !strings.HasPrefix(line, d.cookie.prefix) })
-}
+// uncached delivers nothing. It is for a token in the URL or in the body.
+var uncached = new(delivery)
 
 // settledBy reports whether a line says what the client is to hold from now on.
 // An echo of the request's token does not.
@@ -45,25 +41,25 @@ func (d *delivery) settledBy(line string) bool {
 // offer applies d unless the response has a token or a deletion already. That one
 // is later news, such as a login or a logout behind a reverse proxy.
 func (d *delivery) offer(h Header) {
-	present := d.present(h)
-	switch {
-	case slices.ContainsFunc(present, d.settledBy):
-		d.protect(h)
-	case d.cookie != nil:
-		twins := slices.DeleteFunc(present, func(line string) bool { return !d.cookie.deletesTwin(line) || slices.Contains(d.lines, line) })
-		h.SetCookies(d.cookie.prefix, append(twins, d.lines...))
-		d.protect(h)
-	default:
-		d.apply(h)
+	var cookies []string
+	if d.cookie != nil {
+		cookies = slices.DeleteFunc(h.Values("Set-Cookie"), func(line string) bool { return !strings.HasPrefix(line, d.cookie.prefix) })
 	}
+	if slices.ContainsFunc(cookies, d.settledBy) || d.header != "" && slices.ContainsFunc(h.Values(d.header), d.settledBy) {
+		d.protect(h)
+		return
+	}
+	d.apply(h, slices.DeleteFunc(cookies, func(line string) bool { return !d.cookie.deletesTwin(line) || slices.Contains(d.lines, line) }))
 }
 
-func (d *delivery) apply(h Header) {
+// apply keeps, of the cookie's lines in h, only the given deletions of twins.
+func (d *delivery) apply(h Header, twins []string) {
 	if d.cookie != nil {
-		h.SetCookies(d.cookie.prefix, d.lines)
-	} else {
+		h.SetCookies(d.cookie.prefix, append(twins, d.lines...))
+	}
+	if d.header != "" {
 		h.Del(d.header)
-		h.Set(d.header, d.lines[0])
+		h.Set(d.header, d.token)
 	}
 	d.protect(h)
 }
@@ -97,6 +93,9 @@ func (d *delivery) pin(h Header) {
 }
 
 const exposeHeaders = "Access-Control-Expose-Headers"
+
+// ExposeChallenge lets a script on another origin read the WWW-Authenticate header.
+func ExposeChallenge(h Header) { expose(h, "WWW-Authenticate") }
 
 // expose lists name even beside "*", which requests with credentials take literally.
 func expose(h Header, name string) {

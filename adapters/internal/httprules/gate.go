@@ -3,8 +3,10 @@ package httprules
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/token"
 )
@@ -15,6 +17,9 @@ var ErrPreflight = errors.New("CORS preflight")
 // A Gate is one kind of middleware. The zero value requires a token.
 type Gate struct {
 	rule     adapters.Rule
+	maxAge   time.Duration // of the login, if set
+	found    string        // by the application
+	passive  bool
 	optional bool
 	stream   bool
 	// inner gates are put on a route by name, often behind another gate.
@@ -26,6 +31,9 @@ func Required() Gate { return Gate{} }
 
 // Optional lets a missing or refused token through with no claims.
 func Optional() Gate { return Gate{optional: true} }
+
+// Passive is Required that never refreshes.
+func Passive() Gate { return Gate{passive: true} }
 
 // Stream requires a token and binds the request to its session.
 func Stream() Gate { return Gate{stream: true, inner: true} }
@@ -39,9 +47,24 @@ func Guard(rule adapters.Rule) Gate {
 	return Gate{rule: rule, inner: true}
 }
 
+// RecentLogin requires a token whose user proved who they are within maxAge. It
+// panics if that is under a second, while the routes are being set up.
+func RecentLogin(maxAge time.Duration) Gate {
+	if maxAge < time.Second {
+		panic("slideauth: RecentLogin needs a maximum age of at least a second, such as 5*time.Minute")
+	}
+	return Gate{maxAge: maxAge, inner: true}
+}
+
 // Binding returns g for a request that is known to be a stream.
 func (g Gate) Binding() Gate {
 	g.stream = true
+	return g
+}
+
+// NoRefresh returns g for a request that must not refresh.
+func (g Gate) NoRefresh() Gate {
+	g.passive = true
 	return g
 }
 
@@ -51,7 +74,7 @@ func (g Gate) Skippable() bool { return !g.inner }
 
 // Admit judges a request. It returns the handler's context, or nil if ctx will
 // do, and a Reply unless this gate has nothing to do with the response. Both can
-// come with an error, since a 403 still delivers a new token.
+// come with an error, since a guard's refusal still delivers a new token.
 func (r *Rules) Admit(ctx context.Context, req Request, g Gate) (context.Context, *Reply, error) {
 	return r.admit(ctx, req, g, func() *Reply { return new(Reply) })
 }
@@ -64,28 +87,32 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Re
 		}
 	}
 	upgrade := isUpgrade(req)
-	raw, via, err := r.find(ctx, req, upgrade)
+	src, err := r.find(ctx, req, &g, upgrade)
 	if err != nil {
 		return r.refuse(ctx, g, err)
 	}
-	// A browser shows a script nothing of an upgrade's response.
-	opts := auth.Options{NoRefresh: upgrade}
-	if via != nil {
-		opts.MaxTokenBytes = via.room
-	}
-	res, err := r.auth.AuthenticateWith(ctx, raw, opts)
+	// A browser shows a script nothing of the response to an upgrade, an EventSource or a download.
+	opts := auth.Options{NoRefresh: g.passive || upgrade || src.inURL, MaxTokenBytes: r.room(src.inCookie, 0)}
+	res, err := r.auth.AuthenticateWith(ctx, src.raw, opts)
 	if err != nil {
 		return r.refuse(ctx, g, err)
 	}
 
 	reply := r.start(ctx, alloc(), &res.Claims)
-	if res.Refreshed != nil {
-		d := r.deliver(*res.Refreshed, via)
-		d.replaces = raw
-		reply.delivery.Store(d)
+	reply.raw, reply.inCookie = src.raw, src.inCookie
+	if g.passive {
+		reply.outer.withdraw(r.auth)
 	}
-	if g.rule != nil && !g.rule(reply.claims) {
-		return (*admitted)(reply), reply, adapters.ErrForbidden
+	switch {
+	case res.Refreshed != nil:
+		reply.owe(r.deliver(ctx, req, *res.Refreshed, src.inCookie), src.raw)
+	case src.behind != "" && !opts.NoRefresh:
+		reply.owe(&delivery{header: r.responseHeader, token: src.raw}, src.behind)
+	case src.inURL:
+		reply.delivery.Store(uncached)
+	}
+	if err := r.guard(ctx, &reply.claims, &g); err != nil {
+		return (*admitted)(reply), reply, err
 	}
 	if g.stream || upgrade || wantsEvents(req) {
 		reply.bind()
@@ -95,41 +122,29 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Re
 
 // readmit is admit behind a gate that found claims.
 func (r *Rules) readmit(ctx context.Context, c *token.Claims, g Gate, alloc func() *Reply) (context.Context, *Reply, error) {
-	if g.rule != nil && !g.rule(*c) {
-		return nil, nil, adapters.ErrForbidden
-	}
-	if !g.stream {
-		return nil, nil, nil
+	if err := r.guard(ctx, c, &g); err != nil || !g.stream {
+		return nil, nil, err
 	}
 	reply := r.start(ctx, alloc(), c)
 	reply.bind()
 	return (*admitted)(reply), reply, nil
 }
 
+func (r *Rules) guard(ctx context.Context, c *token.Claims, g *Gate) error {
+	if g.rule != nil && !g.rule(*c) {
+		return adapters.ErrForbidden
+	}
+	if g.maxAge > 0 {
+		if err := r.auth.RequireRecentLogin(ctx, *c, g.maxAge); err != nil {
+			return problem.WithMaxAge(err, g.maxAge)
+		}
+	}
+	return nil
+}
+
 func (r *Rules) start(ctx context.Context, reply *Reply, c *token.Claims) *Reply {
 	reply.parent, reply.outer, reply.by, reply.claims = ctx, ReplyOf(ctx), r.auth, *c
 	return reply
-}
-
-// find returns the request's token, and the cookie that it came in, if it did.
-func (r *Rules) find(ctx context.Context, req Request, upgrade bool) (raw string, via *cookie, err error) {
-	if IsPreflight(req) {
-		return "", nil, ErrPreflight
-	}
-	if raw = Bearer(req.Get(r.requestHeader)); raw != "" || r.cookie == nil {
-		return raw, nil, nil
-	}
-	raw, rest := r.cookie.next(req.Get("Cookie"))
-	if raw == "" {
-		return "", r.cookie, nil
-	}
-	if err := r.origins.check(ctx, req, upgrade); err != nil {
-		return "", nil, err
-	}
-	if twin, _ := r.cookie.next(rest); twin != "" {
-		raw = choose(r.candidates(ctx, req))
-	}
-	return raw, r.cookie, nil
 }
 
 // refuse is admit's answer to err, which an optional gate may let through.

@@ -6,22 +6,30 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
-	"unicode/utf8"
+	"strings"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/token"
+	"github.com/slideauth/slideauth/internal/warned"
 )
+
+const bearer = "Bearer"
 
 // Rules are safe for concurrent use.
 type Rules struct {
 	auth                          *auth.Authenticator
-	requestHeader, responseHeader string   // in canonical form
+	requestHeader, responseHeader string // in canonical form
+	schemes                       []string
+	queryParameter                string
 	cookie                        *cookie  // nil under header transport
 	origins                       *origins // likewise
+	both                          bool
+	// challengeScheme is set if Bearer is not among the schemes.
+	challengeScheme string
+	schemeWarning   minutely
 }
 
 // New validates and copies w.
@@ -36,117 +44,57 @@ func New(a *auth.Authenticator, w adapters.Wire) (*Rules, error) {
 		auth:           a,
 		requestHeader:  http.CanonicalHeaderKey(cmp.Or(w.RequestHeader, adapters.DefaultHeader)),
 		responseHeader: http.CanonicalHeaderKey(cmp.Or(w.ResponseHeader, adapters.DefaultHeader)),
+		schemes:        slices.Clone(w.RequestSchemes),
+		queryParameter: w.QueryParameter,
+		both:           w.Transport == adapters.TransportBoth,
 	}
-	if w.Transport == adapters.TransportCookie {
+	if len(r.schemes) == 0 {
+		r.schemes = []string{bearer}
+	}
+	if !slices.ContainsFunc(r.schemes, func(s string) bool { return strings.EqualFold(s, bearer) }) {
+		r.challengeScheme = r.schemes[0]
+	}
+	switch {
+	case w.Transport.UsesCookie():
 		var err error
-		if r.origins, err = newOrigins(a, w.TrustedOrigins); err != nil {
+		if r.origins, err = newOrigins(a, w); err != nil {
 			return nil, err
 		}
 		r.cookie = newCookie(w)
+	case w.Cookie == adapters.Cookie{} && len(w.TrustedOrigins)+len(w.OriginExemptPaths) == 0:
+	case !warned.OfIdleCookie(a):
+		a.Logger().Warn("slideauth: a Wire's Cookie, TrustedOrigins and OriginExemptPaths have no effect, since its Transport is not cookie or both")
 	}
 	return r, nil
 }
 
-// longSubject is the length past which a token that is too large is the subject's fault.
-const longSubject = 1024
-
-// Login starts a session and puts its token in h. With a nil h, which needs
-// header transport, the caller delivers the token.
-func (r *Rules) Login(ctx context.Context, req Request, h Header, l auth.Login) (auth.Issued, error) {
-	reply := ReplyOf(ctx)
-	reply.forgetSession()
-	if c := r.cookie; c != nil {
-		if err := r.origins.check(ctx, req, false); err != nil {
-			return auth.Issued{}, err
-		}
-		if l.MaxTokenBytes <= 0 || l.MaxTokenBytes > c.room {
-			l.MaxTokenBytes = c.room
-		}
+// Answer returns what the client is told of err.
+func (r *Rules) Answer(err error) *problem.Answer {
+	answer := problem.For(err)
+	if r.challengeScheme == "" || answer.Challenge == nil {
+		return answer
 	}
-	if l.Subject == "" || !utf8.ValidString(l.Subject) {
-		return auth.Issued{}, adapters.ErrInvalidSubject
-	}
-	issued, err := r.auth.Login(ctx, l)
-	switch {
-	case errors.Is(err, token.ErrTooLarge) && len(l.Subject) > longSubject:
-		return auth.Issued{}, fmt.Errorf("%w: %w", adapters.ErrInvalidSubject, err)
-	case err != nil:
-		return auth.Issued{}, err
-	case h == nil:
-		return issued, nil
-	}
-	d := r.deliver(issued, r.cookie)
-	if r.cookie != nil {
-		// The deletions go first: some clients take a twin's place for the cookie's own.
-		d.lines = append(r.cookie.twinDeletions(req, r.candidates(ctx, req), false), d.lines...)
-	}
-	reply.send(h, d)
-	return issued, nil
+	own := *answer
+	own.Challenge = []string{r.challengeScheme + strings.TrimPrefix(answer.Challenge[0], bearer)}
+	return &own
 }
 
-// Logout ends the request's session, and that of each cookie that it presents.
-// Only cookie transport uses req and h.
-func (r *Rules) Logout(ctx context.Context, req Request, h Header) error {
-	return r.end(ctx, req, h, r.auth.Logout)
+// room lowers a limit on a token's length, or 0 for none, to what a cookie holds if one is to.
+func (r *Rules) room(inCookie bool, limit int) int {
+	if (inCookie || r.both) && (limit <= 0 || limit > r.cookie.room) {
+		return r.cookie.room
+	}
+	return limit
 }
 
-// LogoutEverywhere is Logout that also ends all the sessions of the request's subject.
-func (r *Rules) LogoutEverywhere(ctx context.Context, req Request, h Header) error {
-	return r.end(ctx, req, h, r.auth.LogoutEverywhere)
-}
-
-func (r *Rules) end(ctx context.Context, req Request, h Header, revoke func(context.Context, token.Claims) error) error {
-	c := r.claims(ctx)
-	if c == nil {
-		return auth.ErrNoToken
+// deliver sends a token the way that its predecessor came, or both ways.
+func (r *Rules) deliver(ctx context.Context, req Request, issued auth.Issued, inCookie bool) *delivery {
+	d := &delivery{token: issued.Token}
+	if !inCookie || r.both {
+		d.header = r.responseHeader
 	}
-	reply := ReplyOf(ctx)
-	reply.forgetSession()
-	var presented []candidate
-	// A token in the header passes from any origin, and the cookies beside it do not.
-	if r.cookie != nil && r.origins.allows(req, false) {
-		presented = r.candidates(ctx, req)
+	if inCookie || r.both && r.maySetCookie(ctx, req, issued.Claims) {
+		d.cookie, d.lines = r.cookie, []string{r.cookie.holding(issued, r.auth.Now())}
 	}
-	// The request's own session goes last, so that a retry is still the same user's.
-	err := r.endOthers(ctx, presented, c)
-	if err == nil {
-		err = revoke(ctx, *c)
-	}
-	// After an outage the cookie stays, so that the user can try again. With no
-	// store, deleting it is all that a logout can ever do.
-	if noStore := errors.Is(err, auth.ErrNoStore); r.cookie != nil && (err == nil || noStore) {
-		reply.send(h, r.cookie.deletion(r.cookie.twinDeletions(req, presented, noStore)))
-	}
-	return err
-}
-
-// RevokeSession ends one session of the request's subject.
-func (r *Rules) RevokeSession(ctx context.Context, req Request, h Header, id string) error {
-	c := r.claims(ctx)
-	if c == nil || c.SessionID == id {
-		return r.Logout(ctx, req, h)
-	}
-	// The id comes from a client. Every instance holds every revocation, so a
-	// made-up id must not become one.
-	live, err := r.auth.Sessions(ctx, c.Subject)
-	if err != nil || !slices.ContainsFunc(live, func(s auth.Session) bool { return s.ID == id }) {
-		return err
-	}
-	return r.auth.RevokeSession(ctx, c.Subject, id)
-}
-
-// Sessions lists the sessions of the request's subject.
-func (r *Rules) Sessions(ctx context.Context) ([]auth.Session, error) {
-	c := r.claims(ctx)
-	if c == nil {
-		return nil, auth.ErrNoToken
-	}
-	return r.auth.Sessions(ctx, c.Subject)
-}
-
-func (r *Rules) deliver(issued auth.Issued, via *cookie) *delivery {
-	if via != nil {
-		return via.holding(issued.Token, issued.Claims.ExpiresAt.Sub(r.auth.Now()))
-	}
-	return &delivery{header: r.responseHeader, lines: []string{issued.Token}}
+	return d
 }

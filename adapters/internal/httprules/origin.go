@@ -18,14 +18,22 @@ import (
 type origins struct {
 	auth    *auth.Authenticator
 	trusted *http.CrossOriginProtection
-	// These hold the time from which each warning may be logged again, in Unix
-	// seconds. They are apart so that an attack does not hide a proxy's mistake.
-	nextHostWarning, nextSiteWarning atomic.Int64
+	exempt  []string // paths
+	// The warnings are apart so that an attack does not hide a proxy's mistake.
+	hostWarning, siteWarning minutely
 }
 
-func newOrigins(a *auth.Authenticator, trusted []string) (*origins, error) {
-	o := &origins{auth: a, trusted: http.NewCrossOriginProtection()}
-	for _, origin := range trusted {
+// A minutely holds the time from which a warning may be logged again, in Unix seconds.
+type minutely struct{ next atomic.Int64 }
+
+func (m *minutely) due(now time.Time) bool {
+	next := m.next.Load()
+	return now.Unix() >= next && m.next.CompareAndSwap(next, now.Add(time.Minute).Unix())
+}
+
+func newOrigins(a *auth.Authenticator, w adapters.Wire) (*origins, error) {
+	o := &origins{auth: a, trusted: http.NewCrossOriginProtection(), exempt: slices.Clone(w.OriginExemptPaths)}
+	for _, origin := range w.TrustedOrigins {
 		if err := o.trusted.AddTrustedOrigin(origin); err != nil {
 			return nil, err
 		}
@@ -52,6 +60,10 @@ func (o *origins) allows(req Request, upgrade bool) bool {
 		r = &http.Request{Method: http.MethodPost, Host: r.Host, Header: r.Header}
 	}
 	if o.trusted.Check(r) == nil {
+		return true
+	}
+	// As it was sent, since routers differ on what an escaped slash or a dot means.
+	if path, _ := req.Target(); slices.Contains(o.exempt, path) {
 		return true
 	}
 	// Where the browser says that the page is another's, no header overrules it.
@@ -105,12 +117,11 @@ func publicHost(req Request) string {
 }
 
 func (o *origins) warn(ctx context.Context, req Request) {
-	next, advice := &o.nextSiteWarning, "if the origin is yours, add it to trusted_origins"
+	next, advice := &o.siteWarning, "if the origin is yours, add it to trusted_origins"
 	if req.Get("Sec-Fetch-Site") == "" {
-		next, advice = &o.nextHostWarning, "if the origin is yours, have the proxy pass Host or X-Forwarded-Host, with the port, or add it to trusted_origins"
+		next, advice = &o.hostWarning, "if the origin is yours, have the proxy pass Host or X-Forwarded-Host, with the port, or add it to trusted_origins"
 	}
-	now := o.auth.Now()
-	if due := next.Load(); now.Unix() < due || !next.CompareAndSwap(due, now.Add(time.Minute).Unix()) {
+	if !next.due(o.auth.Now()) {
 		return
 	}
 	attrs := []any{"origin", printable(req.Get("Origin")), "host", printable(req.Std().Host)}

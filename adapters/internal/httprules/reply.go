@@ -22,13 +22,19 @@ type Reply struct {
 	by     *auth.Authenticator
 	claims token.Claims
 	writer Writer
+	// raw is the token that the gate checked, or "" if it took the claims as it found them.
+	raw string
 
+	// next is what the client is to hold in place of raw, if anything.
+	next     atomic.Pointer[string]
 	delivery atomic.Pointer[delivery]
 	derived  atomic.Pointer[cancellable]
 	stream   atomic.Pointer[stream]
 
 	mu      sync.Mutex
 	unbound bool // for good: the request is over, or has left its session
+
+	inCookie bool // where raw came
 }
 
 // Seal puts the token, if there is one, in headers that are about to be sent.
@@ -47,14 +53,14 @@ func (r *Reply) SealEarly(h Header) {
 	}
 }
 
-// Owes reports whether the response is to carry a token.
+// Owes reports whether the response is to carry a token, or to be kept from caches as if it did.
 func (r *Reply) Owes() bool { return r.delivery.Load() != nil }
 
 // TakeToken hands over the token, once, to a protocol that has no caches and no
 // cookies. It returns "" if there is none.
 func (r *Reply) TakeToken() string {
 	if d := r.delivery.Swap(nil); d != nil {
-		return d.lines[0]
+		return d.token
 	}
 	return ""
 }
@@ -81,13 +87,46 @@ func (r *Reply) DroppedHeaders(req Request) []string {
 func (r *Reply) forgetSession() {
 	for ; r != nil; r = r.outer {
 		r.delivery.Store(nil)
+		r.next.Store(nil)
 		r.unbind()
+	}
+}
+
+// owe gives the response a token in place of an older one.
+func (r *Reply) owe(d *delivery, older string) {
+	d.replaces = older
+	r.delivery.Store(d)
+	r.next.Store(&d.token)
+}
+
+// withdraw drops the successors that a's gates have won, from this one outwards.
+func (r *Reply) withdraw(a *auth.Authenticator) {
+	for ; r != nil; r = r.outer {
+		if d := r.delivery.Load(); r.by == a && d != nil && d.replaces != "" {
+			r.delivery.Store(nil)
+			r.next.Store(nil)
+		}
+	}
+}
+
+// checkedBy returns the innermost Reply whose token a checked, or nil.
+func (r *Reply) checkedBy(a *auth.Authenticator) *Reply {
+	for r != nil && (r.by != a || r.raw == "") {
+		r = r.outer
+	}
+	return r
+}
+
+// hold notes what a handler has told the client of a to hold.
+func (r *Reply) hold(a *auth.Authenticator, token string) {
+	if r = r.checkedBy(a); r != nil {
+		r.next.Store(&token)
 	}
 }
 
 // send delivers from inside a handler. The Reply may be nil.
 func (r *Reply) send(h Header, d *delivery) {
-	d.apply(h)
+	d.apply(h, nil)
 	d.pin(h)
 	if r != nil {
 		r.delivery.Store(d)

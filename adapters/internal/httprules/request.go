@@ -9,6 +9,8 @@ import (
 type Request interface {
 	Verb() string
 	Path() string
+	// Target returns the path and the query, still escaped.
+	Target() (path, query string)
 	// Get returns a header by its canonical name, with repeated lines as Join gives them.
 	Get(name string) string
 	// Std returns at least the method, the host, and the Origin and
@@ -28,23 +30,6 @@ func Join(name string, lines []string) string {
 		return strings.Join(lines, "; ")
 	}
 	return strings.Join(lines, ", ")
-}
-
-// Bearer returns the token in a header's value, which is "Bearer <token>" or
-// the bare token. It returns "" for another scheme.
-func Bearer(value string) string {
-	value = trimBlanks(value)
-	end := strings.IndexByte(value, ' ')
-	if end < 0 {
-		end = len(value)
-	}
-	switch first := value[:end]; {
-	case len(first) == len("Bearer") && strings.EqualFold(first, "Bearer"):
-		return trimBlanks(value[end:])
-	case end == len(value):
-		return value
-	}
-	return ""
 }
 
 func trimBlanks(s string) string {

@@ -76,6 +76,8 @@ func (s stdRequest) Path() string           { return s.r.URL.Path }
 func (s stdRequest) Get(name string) string { return Join(name, s.r.Header[name]) }
 func (s stdRequest) Std() *http.Request     { return s.r }
 
+func (s stdRequest) Target() (path, query string) { return s.r.URL.EscapedPath(), s.r.URL.RawQuery }
+
 // StdHeader views the headers of a net/http response.
 func StdHeader(w http.ResponseWriter) Header { return stdHeader{w.Header()} }
 
@@ -109,11 +111,14 @@ var (
 )
 
 // Challenge sets the headers that go with err whoever writes the body, and returns its answer.
-func Challenge(w http.ResponseWriter, err error) *problem.Answer {
-	answer, h := problem.For(err), w.Header()
+func (r *Rules) Challenge(w http.ResponseWriter, err error) *problem.Answer {
+	answer, h := r.Answer(err), w.Header()
 	h["Cache-Control"] = noStore
 	if answer.Challenge != nil {
 		h["Www-Authenticate"] = answer.Challenge
+	}
+	if answer.ForScripts {
+		ExposeChallenge(stdHeader{h})
 	}
 	return answer
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/slideauth/slideauth/auth"
 )
@@ -33,7 +34,9 @@ type Answer struct {
 	Code, Message string
 	// Challenge is the WWW-Authenticate header, or nil.
 	Challenge []string
-	Body      []byte
+	// ForScripts is set if clients act on the challenge: it marks a 401 that is no plain logout.
+	ForScripts bool
+	Body       []byte
 }
 
 var answers = func() map[string]*Answer {
@@ -41,7 +44,7 @@ var answers = func() map[string]*Answer {
 	badToken := []string{`Bearer error="invalid_token"`}
 	all := map[string]*Answer{}
 	add := func(status int, code, message string, challenge []string) {
-		all[code] = &Answer{status, code, message, challenge, fmt.Appendf(nil, `{"code":%q,"message":%q}`+"\n", code, message)}
+		all[code] = &Answer{status, code, message, challenge, false, fmt.Appendf(nil, `{"code":%q,"message":%q}`+"\n", code, message)}
 	}
 	add(http.StatusBadRequest, CodeInvalidSubject, "The user's name is empty, too long or not valid UTF-8.", nil)
 	add(http.StatusUnauthorized, auth.CodeNoToken, "The request carries no token.", []string{`Bearer realm="api"`})
@@ -50,8 +53,14 @@ var answers = func() map[string]*Answer {
 	add(http.StatusUnauthorized, auth.CodeRevoked, "The session has ended.", badToken)
 	add(http.StatusUnauthorized, auth.CodeReused, "The token has been replaced.", badToken)
 	add(http.StatusUnauthorized, auth.CodeDenied, "The session may not continue.", badToken)
+	add(http.StatusUnauthorized, auth.CodeDisplaced, "A login elsewhere has ended the session.",
+		[]string{badToken[0] + `, error_description="` + auth.CodeDisplaced + `"`})
+	add(http.StatusUnauthorized, auth.CodeLoginNotRecent, "This needs a more recent login.", []string{`Bearer error="` + auth.CodeLoginNotRecent + `"`})
+	all[auth.CodeDisplaced].ForScripts, all[auth.CodeLoginNotRecent].ForScripts = true, true
 	add(http.StatusForbidden, CodeForbidden, "The token does not allow this.", []string{`Bearer error="insufficient_scope"`})
 	add(http.StatusForbidden, CodeCrossOrigin, "The request comes from an origin that is not trusted.", nil)
+	add(http.StatusConflict, auth.CodeSessionLimit, "The user has too many sessions. End one first.", nil)
+	add(http.StatusConflict, auth.CodeSuperseded, "The token has a successor. Try again with that.", nil)
 	add(http.StatusInternalServerError, auth.CodeInternal, "Authentication failed on the server.", nil)
 	add(http.StatusNotImplemented, CodeNoStore, "This needs a session store, and the service has none.", nil)
 	add(http.StatusServiceUnavailable, auth.CodeUnavailable, "Authentication is unavailable. Try again.", nil)
@@ -74,5 +83,22 @@ func For(err error) *Answer {
 	default:
 		code = auth.CodeInternal
 	}
+	if code == auth.CodeLoginNotRecent {
+		if e, ok := errors.AsType[maxAgeError](err); ok {
+			answer := *answers[code]
+			answer.Challenge = []string{fmt.Sprintf(`%s, max_age="%d"`, answer.Challenge[0], e.maxAge/time.Second)} // RFC 9470
+			return &answer
+		}
+	}
 	return answers[code]
 }
+
+// WithMaxAge adds to auth.ErrLoginNotRecent how recent the login has to be.
+func WithMaxAge(err error, maxAge time.Duration) error { return maxAgeError{err, maxAge} }
+
+type maxAgeError struct {
+	error
+	maxAge time.Duration
+}
+
+func (e maxAgeError) Unwrap() error { return e.error }
