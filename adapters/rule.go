@@ -1,10 +1,10 @@
 package adapters
 
 import (
-	"encoding/json"
 	"slices"
 	"strings"
 
+	"github.com/slideauth/slideauth/internal/jsonobj"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -22,7 +22,7 @@ func Scope(scope string, and ...string) Rule { return ClaimHasAll("scope", scope
 // array of strings that has one. Prefer it to ClaimHasAny for all but scopes.
 func ClaimIs(claim, value string, or ...string) Rule {
 	wanted := append([]string{value}, or...)
-	return func(c token.Claims) bool { return holdsAny(valuesOf(c, claim, whole), wanted) }
+	return func(c token.Claims) bool { return holdsAny(c.Custom.Lookup(claim), whole, wanted...) }
 }
 
 // ClaimHasAny allows a token whose custom claim holds at least one of the values.
@@ -31,33 +31,48 @@ func ClaimIs(claim, value string, or ...string) Rule {
 // holds nothing. Letter case counts.
 func ClaimHasAny(claim, value string, or ...string) Rule {
 	wanted := append([]string{value}, or...)
-	return func(c token.Claims) bool { return holdsAny(valuesOf(c, claim, words), wanted) }
+	return func(c token.Claims) bool { return holdsAny(c.Custom.Lookup(claim), words, wanted...) }
 }
 
 // ClaimHasAll is ClaimHasAny for a claim that must hold every one of the values.
 func ClaimHasAll(claim, value string, and ...string) Rule {
 	wanted := append([]string{value}, and...)
 	return func(c token.Claims) bool {
-		held := valuesOf(c, claim, words)
-		return !slices.ContainsFunc(wanted, func(v string) bool { return !slices.Contains(held, v) })
+		held := c.Custom.Lookup(claim)
+		return !slices.ContainsFunc(wanted, func(v string) bool { return !holdsAny(held, words, v) })
 	}
 }
 
-func holdsAny(held, wanted []string) bool {
-	return slices.ContainsFunc(wanted, func(v string) bool { return slices.Contains(held, v) })
-}
+// A reading says how many values a claim that is one string holds.
+type reading int
 
-func whole(text string) []string { return []string{text} }
-func words(text string) []string { return strings.Split(text, " ") }
+const (
+	whole reading = iota
+	words
+)
 
-func valuesOf(c token.Claims, claim string, split func(string) []string) (values []string) {
-	raw, _ := c.Custom.Get(claim)
-	var text string
-	if json.Unmarshal(raw, &text) == nil {
-		values = split(text)
-	} else if json.Unmarshal(raw, &values) != nil {
-		return nil
-	}
+// holdsAny matches a claim's JSON text where it lies, with no allocation.
+func holdsAny(claim string, as reading, wanted ...string) (found bool) {
 	// An empty name, as from an unset variable, must match nothing.
-	return slices.DeleteFunc(values, func(v string) bool { return v == "" })
+	isWanted := func(v string) bool { return v != "" && slices.Contains(wanted, v) }
+	if strings.HasPrefix(claim, "[") {
+		for item := range jsonobj.Items(claim) {
+			text, isString := jsonobj.String(item)
+			if !isString && item != "null" {
+				return false
+			}
+			found = found || isWanted(text)
+		}
+		return found
+	}
+	text, _ := jsonobj.String(claim)
+	if as == whole {
+		return isWanted(text)
+	}
+	for word := range strings.SplitSeq(text, " ") {
+		if isWanted(word) {
+			return true
+		}
+	}
+	return false
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/slideauth/slideauth/internal/jsonobj"
+	"github.com/slideauth/slideauth/internal/jsonplan"
 )
 
 // Custom is an application's own claims. They stay in their JSON form, so a
@@ -37,16 +38,27 @@ func NewCustom(v any) (Custom, error) {
 	return Custom{joinMembers(members)}, nil
 }
 
-// CustomAs returns the application's own claims as a T, usually a struct.
+// CustomAs returns the application's own claims as a T, usually a struct. Each
+// call makes a new value, which the caller may change.
 func CustomAs[T any](c Claims) (T, error) {
+	if v, ok := jsonplan.As[T](c.Custom.members); ok {
+		return v, nil
+	}
 	var v T
-	err := c.Custom.Decode(&v)
+	err := c.Custom.decodeInFull(&v)
 	return v, err
 }
 
 // Decode stores the claims in the value that v points to. Numbers decoded into
 // an interface become json.Number, so that 64-bit integers stay exact.
 func (c Custom) Decode(v any) error {
+	if jsonplan.Decode(c.members, v) {
+		return nil
+	}
+	return c.decodeInFull(v)
+}
+
+func (c Custom) decodeInFull(v any) error {
 	dec := json.NewDecoder(strings.NewReader("{" + c.members + "}"))
 	dec.UseNumber()
 	if err := dec.Decode(v); err != nil {
@@ -57,13 +69,14 @@ func (c Custom) Decode(v any) error {
 
 // Get returns the JSON value of one claim, and whether it is present.
 func (c Custom) Get(name string) (json.RawMessage, bool) {
-	for _, m := range c.split() {
-		if m.Name == name {
-			return json.RawMessage(m.Value), true
-		}
+	if value := c.Lookup(name); value != "" {
+		return json.RawMessage(value), true
 	}
 	return nil, false
 }
+
+// Lookup is Get without the copy. It returns JSON text, or "" if the claim is absent.
+func (c Custom) Lookup(name string) string { return jsonobj.Find(c.members, name) }
 
 // With returns the claims with one added or replaced, and the others untouched.
 func (c Custom) With(name string, value any) (Custom, error) {
@@ -103,6 +116,23 @@ func (c *Custom) UnmarshalJSON(data []byte) error {
 func (c Custom) split() []jsonobj.Member {
 	members, _ := jsonobj.Split(nil, []byte("{"+c.members+"}")) // valid by construction
 	return members
+}
+
+// customOf returns the members as claims. Where they stand together at the end
+// of the payload, as Marshal writes them, it shares that text.
+func customOf(members []jsonobj.Member, payload string) Custom {
+	rest := payload[:len(payload)-1]
+	for i := len(members) - 1; i >= 0; i-- {
+		before, ok := strings.CutSuffix(rest, members[i].Text)
+		if ok && i == 0 {
+			return Custom{payload[len(before) : len(payload)-1]}
+		}
+		if !ok || !strings.HasSuffix(before, ",") {
+			break
+		}
+		rest = before[:len(before)-1]
+	}
+	return Custom{joinMembers(members)}
 }
 
 func joinMembers(members []jsonobj.Member) string {

@@ -40,7 +40,8 @@ const (
 // for, or "".
 func reservedName(name string) string {
 	for _, r := range reservedNames {
-		if strings.EqualFold(name, r) {
+		// The first byte rules out most, for less than EqualFold takes.
+		if name != "" && (name[0]|0x20 == r[0] || name[0] >= utf8.RuneSelf) && strings.EqualFold(name, r) {
 			return r
 		}
 	}

@@ -55,9 +55,11 @@ func (r *registered) slot(name string) *jsonobj.Member {
 // Unmarshal reads a payload whose signature the caller has checked. Every
 // error is an ErrInvalid. It requires an expiry but does not compare it with
 // the clock. The claims do not alias payload.
-func (f Format) Unmarshal(payload []byte) (Claims, error) {
+func (f Format) Unmarshal(payload []byte) (Claims, error) { return f.unmarshal(string(payload)) }
+
+func (f Format) unmarshal(payload string) (Claims, error) {
 	var room [16]jsonobj.Member
-	members, err := jsonobj.Split(room[:0], payload)
+	members, err := jsonobj.SplitString(room[:0], payload)
 	if err != nil {
 		return Claims{}, fmt.Errorf("%w: claims: %w", ErrInvalid, err)
 	}
@@ -80,7 +82,7 @@ func (f Format) Unmarshal(payload []byte) (Claims, error) {
 		}
 	}
 
-	c := Claims{Custom: Custom{joinMembers(custom)}}
+	c := Claims{Custom: customOf(custom, payload)}
 	if err := r.readTimes(&c); err != nil {
 		return Claims{}, err
 	}
@@ -119,10 +121,10 @@ func (r *registered) readTimes(c *Claims) error {
 	return nil
 }
 
-func (r *registered) readSession(c *Claims, payload []byte) error {
+func (r *registered) readSession(c *Claims, payload string) error {
 	if r.session.Value == "" && r.generation.Value == "" && r.epoch.Value == "" && r.at.Value == "" {
 		// The signature has several valid spellings; the payload has one.
-		sum := sha256.Sum256(payload)
+		sum := sha256.Sum256([]byte(payload))
 		c.SessionID = compact.Encode(sum[:16])
 		return nil
 	}

@@ -6,6 +6,7 @@ package jsonobj
 import (
 	"encoding/json"
 	"errors"
+	"iter"
 	"strings"
 	"unicode/utf8"
 )
@@ -29,33 +30,96 @@ type Member struct {
 
 // Split validates data and appends its members to dst. It refuses invalid
 // UTF-8, duplicate names and nesting past MaxDepth. The members do not alias data.
-func Split(dst []Member, data []byte) ([]Member, error) {
-	if !json.Valid(data) || !utf8.Valid(data) {
-		return nil, errNotObject
-	}
-	s := string(data)
+func Split(dst []Member, data []byte) ([]Member, error) { return SplitString(dst, string(data)) }
+
+// SplitString is Split for a string, of which the members are parts. It validates
+// as it goes, in a fraction of the time that json.Valid alone takes.
+func SplitString(dst []Member, s string) ([]Member, error) {
 	i := skipSpace(s, 0)
-	if s[i] != '{' {
+	if at(s, i) != '{' || !utf8.ValidString(s) {
 		return nil, errNotObject
 	}
-	// The text is valid JSON, so every index below stays in range.
-	for i = skipSpace(s, i+1); s[i] == '"'; {
-		nameEnd := endOfString(s, i)
-		valueStart := skipSpace(s, skipSpace(s, nameEnd)+1)
-		valueEnd, ok := endOfValue(s, valueStart)
-		if !ok {
+	i = skipSpace(s, i+1)
+	for more := at(s, i) != '}'; more; {
+		name, start := readName(s, i)
+		end := endOfValue(s, start, MaxDepth-1)
+		if end == tooDeep {
 			return nil, errTooDeep
+		} else if end < 0 {
+			return nil, errNotObject
 		}
-		name, _ := String(s[i:nameEnd])
-		dst = append(dst, Member{Name: name, Value: s[valueStart:valueEnd], Text: s[i:valueEnd]})
-		if i = skipSpace(s, valueEnd); s[i] == ',' {
+		dst = append(dst, Member{})
+		m := &dst[len(dst)-1]
+		m.Name, m.Value, m.Text = name, s[start:end], s[i:end]
+		i = skipSpace(s, end)
+		if more = at(s, i) == ','; more {
 			i = skipSpace(s, i+1)
 		}
+	}
+	if at(s, i) != '}' || skipSpace(s, i+1) != len(s) {
+		return nil, errNotObject
 	}
 	if hasDuplicate(dst) {
 		return nil, errDuplicate
 	}
 	return dst, nil
+}
+
+// Members yields the unescaped names and the values in the text between the
+// braces of an object that Split has accepted.
+func Members(inside string) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for i := 0; i < len(inside); {
+			name, start := readName(inside, skipSpace(inside, i))
+			end := endOfValue(inside, start, MaxDepth)
+			if end < 0 || !yield(name, inside[start:end]) {
+				return
+			}
+			i = skipSpace(inside, end) + 1
+		}
+	}
+}
+
+// Find returns the value of one of the Members, or "".
+func Find(inside, name string) string {
+	if value := jumpTo(inside, name); value != "" {
+		return value
+	}
+	for held, value := range Members(inside) {
+		if held == name {
+			return value
+		}
+	}
+	return ""
+}
+
+// jumpTo finds most names by a text search, and otherwise returns "". Where no escape
+// comes before, a quote with a letter after it opens a string. Where no brace does
+// either, that string is in no inner object.
+func jumpTo(inside, name string) string {
+	i := strings.Index(inside, name) - 1
+	if i < 0 || (at(name, 0)|0x20)-'a' >= 26 || strings.IndexByte(inside[:i], '\\') >= 0 || strings.IndexByte(inside[:i], '{') >= 0 {
+		return ""
+	}
+	held, start := readName(inside, i)
+	if held != name {
+		return ""
+	}
+	return inside[start:endOfValue(inside, start, MaxDepth)]
+}
+
+// Items yields the values in an array that Split has accepted.
+func Items(array string) iter.Seq[string] {
+	return func(yield func(value string) bool) {
+		for i := 1; i < len(array); {
+			start := skipSpace(array, i)
+			end := endOfValue(array, start, MaxDepth)
+			if end < 0 || !yield(array[start:end]) {
+				return
+			}
+			i = skipSpace(array, end) + 1
+		}
+	}
 }
 
 // String unquotes a Member's Value. It reports false if that is not a string.
@@ -66,6 +130,10 @@ func String(value string) (string, bool) {
 	if strings.IndexByte(value, '\\') < 0 {
 		return value[1 : len(value)-1], true
 	}
+	return unescape(value)
+}
+
+func unescape(value string) (string, bool) {
 	var s string
 	err := json.Unmarshal([]byte(value), &s)
 	return s, err == nil
@@ -85,57 +153,16 @@ func hasDuplicate(members []Member) bool {
 		}
 		return len(seen) < len(members)
 	}
+	var sketches uint64 // only names with the same sketch are compared
 	for i := range members {
-		for j := range i {
-			if members[i].Name == members[j].Name {
+		name := members[i].Name
+		sketch := uint64(1) << ((uint(at(name, 0)) + 7*uint(at(name, len(name)-1)) + 11*uint(len(name))) % 64)
+		for j := 0; sketches&sketch != 0 && j < i; j++ {
+			if name == members[j].Name {
 				return true
 			}
 		}
+		sketches |= sketch
 	}
 	return false
-}
-
-func isSpace(c byte) bool { return c <= ' ' }
-
-func skipSpace(s string, i int) int {
-	for isSpace(s[i]) {
-		i++
-	}
-	return i
-}
-
-func endOfString(s string, i int) int {
-	for i++; s[i] != '"'; i++ {
-		if s[i] == '\\' {
-			i++
-		}
-	}
-	return i + 1
-}
-
-func endOfValue(s string, i int) (end int, ok bool) {
-	switch s[i] {
-	case '"':
-		return endOfString(s, i), true
-	case '{', '[':
-	default:
-		for s[i] != ',' && s[i] != '}' && !isSpace(s[i]) {
-			i++
-		}
-		return i, true
-	}
-	for depth := 1; ; i++ {
-		switch s[i] {
-		case '"':
-			i = endOfString(s, i) - 1
-		case '{', '[':
-			if depth++; depth > MaxDepth {
-				return 0, false
-			}
-		case '}', ']':
-			if depth--; depth == 1 {
-				return i + 1, true
-			}
-		}
-	}
 }
