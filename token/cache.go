@@ -3,7 +3,8 @@ package token
 import (
 	"hash/maphash"
 	"math/rand/v2"
-	"strings"
+	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -15,9 +16,13 @@ const (
 	// hold: 16 tokens of the usual size, or the one largest.
 	bucketBytes  = 256
 	bucketBudget = 24 << 10
-	// entryBytes is the size of an entry without its strings.
-	entryBytes = 224
+	// admitOneIn is how seldom a full bucket takes a newcomer. Among more tokens than
+	// fit, most would be evicted before their next use; a busy one soon gets in.
+	admitOneIn = 32
 )
+
+// entryBytes is the size of an entry without its strings.
+var entryBytes = int(reflect.TypeFor[entry]().Size())
 
 // A cache remembers the claims of verified tokens. Readers take no lock and
 // write no shared memory, so they scale with the cores. Each bucket keeps to
@@ -33,6 +38,7 @@ type cache struct {
 
 type bucket struct {
 	tags    [cacheWays]atomic.Uint32 // part of each entry's hash, to spare following the pointers
+	taken   atomic.Int32             // used, or the whole budget if no slot is free
 	entries [cacheWays]atomic.Pointer[entry]
 
 	mu    sync.Mutex // for writers
@@ -43,7 +49,6 @@ type bucket struct {
 type entry struct {
 	hash   uint64
 	raw    string
-	keys   *keySet // the set that verified it; under any other it is a miss
 	claims Claims
 }
 
@@ -55,8 +60,8 @@ func newCache(bytes int) *cache {
 func (c *cache) bucket(hash uint64) *bucket { return &c.buckets[(hash>>32)*uint64(len(c.buckets))>>32] }
 
 // get returns the claims of raw, which the caller must not change, or nil. The
-// hash is for put.
-func (c *cache) get(raw string, keys *keySet) (*Claims, uint64) {
+// hash is for admits and put.
+func (c *cache) get(raw string) (*Claims, uint64) {
 	if c == nil {
 		return nil, 0
 	}
@@ -66,27 +71,34 @@ func (c *cache) get(raw string, keys *keySet) (*Claims, uint64) {
 		if b.tags[i].Load() != uint32(hash) {
 			continue
 		}
-		if e := b.entries[i].Load(); e != nil && e.hash == hash && e.keys == keys && e.raw == raw {
+		if e := b.entries[i].Load(); e != nil && e.hash == hash && e.raw == raw {
 			return &e.claims, hash
 		}
 	}
 	return nil, hash
 }
 
-func (c *cache) put(hash uint64, raw string, keys *keySet, claims *Claims) {
-	if c == nil {
-		return
-	}
-	// The claims point into the decoded payload, which is shorter than raw,
-	// and may hold copies of parts of it. An eighth covers the allocator's rounding.
-	size := 2*len(raw) + len(claims.Subject) + len(claims.SessionID) + len(claims.Custom.members) + len(claims.inherited)
-	size += size/8 + entryBytes
-	if size > c.budget {
-		return
-	}
-	e := &entry{hash: hash, raw: strings.Clone(raw), keys: keys, claims: *claims}
+// sizeOf bounds the memory that a token takes. The claims point into the decoded
+// payload, at most three quarters of raw, and may hold copies of its parts. An
+// eighth covers the allocator's rounding.
+func sizeOf(raw string) int {
+	size := len(raw)*5/2 + entryBytes
+	return size + size/8
+}
 
-	b := c.bucket(hash)
+// admits reports whether to put raw, should it prove good: always if there is
+// room, and now and then if there is none.
+func (c *cache) admits(hash uint64, raw string) bool {
+	if c == nil || sizeOf(raw) > c.budget {
+		return false
+	}
+	return int(c.bucket(hash).taken.Load())+sizeOf(raw) <= c.budget || rand.IntN(admitOneIn) == 0
+}
+
+// put keeps raw itself, which must be a copy.
+func (c *cache) put(hash uint64, raw string, claims *Claims) {
+	b, size := c.bucket(hash), sizeOf(raw)
+	e := &entry{hash: hash, raw: raw, claims: *claims}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	slot := b.slotFor(uint32(hash))
@@ -98,6 +110,11 @@ func (c *cache) put(hash uint64, raw string, keys *keySet, claims *Claims) {
 	b.sizes[slot] = uint16(size)
 	b.entries[slot].Store(e)
 	b.tags[slot].Store(uint32(hash))
+	if slices.Contains(b.sizes[:], 0) {
+		b.taken.Store(int32(b.used))
+	} else {
+		b.taken.Store(int32(c.budget))
+	}
 }
 
 // slotFor prefers the token's earlier entry, then a free slot, then any.

@@ -1,6 +1,7 @@
 package token_test
 
 import (
+	"crypto/ed25519"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -14,10 +15,21 @@ import (
 )
 
 func TestCacheNeverChangesAnAnswer(t *testing.T) {
+	// In each set, two keys have one name.
+	t.Run("secrets", func(t *testing.T) {
+		compareWithNoCache(t, 20_000, keyFor("HS256"), keyFor("HS512"),
+			must(token.NewKey(token.KeyConfig{Secret: []byte(strings.Repeat("k", 32)), ID: keyFor("HS256").ID()})))
+	})
+	t.Run("key pairs", func(t *testing.T) {
+		compareWithNoCache(t, 6000, keyFor("HS256"), keyFor("EdDSA"),
+			must(token.NewKey(token.KeyConfig{Private: ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), ID: keyFor("EdDSA").ID()})))
+	})
+}
+
+func compareWithNoCache(t *testing.T, rounds int, keys ...*token.Key) {
 	seed := rand.Uint64()
 	t.Log("seed", seed)
 	r := rand.New(rand.NewPCG(seed, 0))
-	keys := []*token.Key{keyFor("HS256"), keyFor("HS512"), must(token.NewKey(token.KeyConfig{Secret: []byte(strings.Repeat("k", 32)), ID: keyFor("HS256").ID()}))}
 	plain := signerFor(token.Config{CacheBytes: token.NoCache})
 	cached := []*token.Signer{signerFor(token.Config{}), signerFor(token.Config{CacheBytes: 4 << 10})}
 
@@ -28,8 +40,8 @@ func TestCacheNeverChangesAnAnswer(t *testing.T) {
 		tokens = append(tokens, must(signerFor(token.Config{Key: keys[i%3], CacheBytes: token.NoCache}).Sign(t.Context(), c)))
 	}
 	passed, buffer := 0, make([]byte, 0, token.MaxSize)
-	for range 20_000 {
-		if r.IntN(1000) == 0 {
+	for range rounds {
+		if r.IntN(rounds/20) == 0 {
 			signing, verifying := keys[r.IntN(3)], keys[r.IntN(3)]
 			for _, s := range append(cached, plain) {
 				if err := s.SetKeys(signing, verifying); err != nil {
@@ -53,7 +65,7 @@ func TestCacheNeverChangesAnAnswer(t *testing.T) {
 			passed++
 		}
 	}
-	if passed < 1000 {
+	if passed < rounds/20 {
 		t.Errorf("only %d tokens passed", passed)
 	}
 }
@@ -69,10 +81,10 @@ func liveHeap() int {
 func TestCacheKeepsToItsBytes(t *testing.T) {
 	const limit = 1 << 20
 	otherCookies := strings.Repeat("x", 4000)
-	for _, padding := range []int{0, 700, 5500} {
-		c := sessionClaims()
+	for padding, algorithm := range map[int]string{0: "HS256", 1: "EdDSA", 700: "HS256", 5500: "HS256", 5501: "EdDSA"} {
+		c, key := sessionClaims(), keyFor(algorithm)
 		c.Custom = must(token.NewCustom(map[string]string{"a": strings.Repeat("x", padding), "b": ""}))
-		before, s := liveHeap(), signerFor(token.Config{CacheBytes: limit})
+		before, s := liveHeap(), signerFor(token.Config{Key: key, CacheBytes: limit})
 		for c.Generation = 0; c.Generation < 3*limit/int64(600+3*padding); c.Generation++ {
 			// A token is often a small part of a header, which the cache must not keep alive.
 			verified(t, s, (otherCookies + must(s.Sign(t.Context(), c)))[len(otherCookies):])

@@ -42,10 +42,10 @@ type Config struct {
 
 // A Signer is the stock TokenSigner, on github.com/golang-jwt/jwt/v5.
 type Signer struct {
-	format Format
-	typ    string
-	keys   atomic.Pointer[keySet]
-	cache  *cache // nil if off
+	format     Format
+	typ        string
+	cacheBytes int
+	keys       atomic.Pointer[keyring]
 }
 
 var _ TokenSigner = (*Signer)(nil)
@@ -58,11 +58,9 @@ var (
 // NewSigner returns a Signer for cfg.
 func NewSigner(cfg Config) (*Signer, error) {
 	s := &Signer{format: Format{Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim}, typ: cfg.Type}
+	s.cacheBytes = cmp.Or(cfg.CacheBytes, defaultCacheBytes)
 	if err := errors.Join(s.format.validate(), s.SetKeys(cfg.Key, cfg.VerifyKeys...)); err != nil {
 		return nil, err
-	}
-	if cfg.CacheBytes >= 0 {
-		s.cache = newCache(cmp.Or(cfg.CacheBytes, defaultCacheBytes))
 	}
 	return s, nil
 }
@@ -85,7 +83,7 @@ func (s *Signer) SetKeys(signing *Key, verifying ...*Key) error {
 	}
 	// Cached tokens belong to one set, so keep the set if nothing changed.
 	if old := s.keys.Load(); old == nil || !old.equal(ks) {
-		s.keys.Store(ks)
+		s.keys.Store(newKeyring(ks, s.cacheBytes, old))
 	}
 	return nil
 }
@@ -122,45 +120,62 @@ func (s *Signer) Verify(_ context.Context, raw string, now time.Time) (Claims, e
 		return Claims{}, errOversize
 	}
 	keys := s.keys.Load()
-	known, hash := s.cache.get(raw, keys)
+	known, hash := keys.cache.get(raw)
 	if known != nil {
 		if !now.Before(known.ExpiresAt) {
 			return Claims{}, ErrExpired
 		}
 		return *known, nil
 	}
-	c, err := s.open(raw, keys)
+	var kept string // raw, if the cache is to have it
+	if keys.cache.admits(hash, raw) {
+		kept = raw
+	}
+	text, fresh, err := keys.open(raw, kept)
+	if err != nil {
+		return Claims{}, err
+	}
+	c, err := s.format.unmarshal(text[len(kept):])
 	if err != nil {
 		return Claims{}, err
 	}
 	if !now.Before(c.ExpiresAt) {
 		return Claims{}, ErrExpired
 	}
-	s.cache.put(hash, raw, keys, &c)
+	keys.receipts.keep(fresh)
+	if kept != "" {
+		keys.cache.put(hash, text[:len(kept)], &c)
+	}
 	return c, nil
 }
 
-func (s *Signer) open(raw string, keys *keySet) (Claims, error) {
+// open returns the payload of a genuine token, and its receipt if that is new. The
+// payload follows a copy of prefix, so that a cached token and its claims are one
+// allocation, and a hit reads one run of memory.
+func (r *keyring) open(raw, prefix string) (text string, fresh receipt, err error) {
 	parts, ok := compact.Split(raw)
 	if !ok {
-		return Claims{}, errMalformed
+		return "", fresh, errMalformed
 	}
-	found := keys.find(parts.Header)
+	found := r.find(parts.Header)
 
 	buf := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(buf)
 	signature, ok := buf.decode(parts.Signature)
 	if !ok {
-		return Claims{}, errMalformed
+		return "", fresh, errMalformed
 	}
-	if !slices.ContainsFunc(found.keys, func(k *Key) bool { return k.verify(parts.Signed, signature, buf) }) {
-		return Claims{}, found.err
+	if !slices.ContainsFunc(found.keys, func(k *Key) (ok bool) {
+		fresh, ok = r.receipts.verify(k, parts.Signed, signature, buf)
+		return ok
+	}) {
+		return "", receipt{}, found.err
 	}
-	payload, ok := buf.decode(parts.Payload)
+	decoded, ok := buf.decode(parts.Payload)
 	if !ok {
-		return Claims{}, errMalformed
+		return "", receipt{}, errMalformed
 	}
-	return s.format.Unmarshal(payload)
+	return prefix + string(decoded), fresh, nil
 }
 
 // scratch is reusable memory for one verification, so that a forged token
