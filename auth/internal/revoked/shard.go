@@ -28,6 +28,9 @@ type shard struct {
 	// filter has a bit set for each name. Most requests find a zero there, and
 	// touch no lock.
 	filter [filterWords]atomic.Uint64
+	// inUse has a bit set for each word of filter that is not zero. It is small enough
+	// to stay in the processor's cache, and answers most requests by itself.
+	inUse [filterWords / 64]atomic.Uint64
 
 	mu    sync.RWMutex
 	items []item
@@ -49,7 +52,7 @@ func filterBit(hash uint64) (word, bit uint64) {
 
 func (sh *shard) mayHave(hash uint64) bool {
 	word, bit := filterBit(hash)
-	return sh.filter[word].Load()&bit != 0
+	return sh.inUse[word/64].Load()&(1<<(word%64)) != 0 && sh.filter[word].Load()&bit != 0
 }
 
 // get returns the zero entry if there is none.
@@ -96,6 +99,7 @@ func (sh *shard) insert(n name, hash hasher) *item {
 	sh.place(n.hash, len(sh.items)-1)
 	word, bit := filterBit(n.hash)
 	sh.filter[word].Or(bit)
+	sh.inUse[word/64].Or(1 << (word % 64))
 	return &sh.items[len(sh.items)-1]
 }
 
@@ -112,14 +116,19 @@ func (sh *shard) place(hash uint64, position int) {
 func (sh *shard) reindex(hash hasher) {
 	sh.index = make([]uint32, 2<<bits.Len(uint(len(sh.items))))
 	var filter [filterWords]uint64
+	var inUse [filterWords / 64]uint64
 	for i := range sh.items {
 		h := sh.hashOf(&sh.items[i], hash)
 		sh.place(h, i)
 		word, bit := filterBit(h)
 		filter[word] |= bit
+		inUse[word/64] |= 1 << (word % 64)
 	}
 	for i, word := range filter {
 		sh.filter[i].Store(word)
+	}
+	for i, word := range inUse {
+		sh.inUse[i].Store(word)
 	}
 }
 
