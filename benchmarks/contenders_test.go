@@ -43,17 +43,18 @@ func slideauthHandler(tb testing.TB, algorithm string) http.Handler {
 	return protect(startWithRevocations(tb, newSigner(algorithm)))
 }
 
-type typedClaims struct {
-	jwt.RegisteredClaims
-	Role string `json:"role"`
-}
+type typedClaims struct{ jwt.RegisteredClaims }
 
 type claimsKey struct{}
 
-func handWrittenHandler(_ testing.TB, algorithm string) http.Handler {
+func golangJWTParser(algorithm string) (*jwt.Parser, jwt.Keyfunc) {
 	key := verifyingKey(algorithm)
-	keyFunc := jwt.Keyfunc(func(*jwt.Token) (any, error) { return key, nil })
-	parser := jwt.NewParser(jwt.WithValidMethods([]string{algorithm}), jwt.WithExpirationRequired())
+	return jwt.NewParser(jwt.WithValidMethods([]string{algorithm}), jwt.WithExpirationRequired()),
+		func(*jwt.Token) (any, error) { return key, nil }
+}
+
+func handWrittenHandler(_ testing.TB, algorithm string) http.Handler {
+	parser, keyFunc := golangJWTParser(algorithm)
 	next := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, r.Context().Value(claimsKey{}).(*typedClaims).Subject)
 	})

@@ -74,11 +74,18 @@ func startWithRevocations(tb testing.TB, signer *token.Signer) *auth.Authenticat
 	store := memory.New(memory.Config{})
 	tb.Cleanup(func() { _ = store.Close() })
 	revokeMany(tb, store, liveRevocations)
-	a := start(tb, auth.Config{Signer: signer, Store: store})
+	a := start(tb, auth.Config{Signer: signer, Store: recordsElsewhere{store}})
 	if n := a.Health().Revocations; n != liveRevocations {
 		tb.Fatalf("%d revocations are loaded", n)
 	}
 	return a
+}
+
+// recordsElsewhere keeps the sessions' records off this process's heap, as a store on a server does.
+type recordsElsewhere struct{ session.Store }
+
+func (recordsElsewhere) Raise(_ context.Context, r session.Record, _ time.Duration) (session.State, error) {
+	return session.State{Record: r}, nil
 }
 
 func revokeMany(tb testing.TB, store session.Store, n int) {
@@ -118,14 +125,21 @@ type ring struct {
 
 const bearer = "Bearer "
 
-// newRing signs one token for each of n sessions.
+// newRing signs one token for each of n sessions, with the four claims of a user.
 func newRing(signer *token.Signer, n int, generation int64, age time.Duration) ring {
+	return newRingOf(signer, n, generation, age, func(i int) token.Custom {
+		id := 10_000_000 + i
+		return must(token.NewCustom(user{int64(id), "u" + strconv.Itoa(id) + "@example.com", "acme", []string{"reader", neededRole}}))
+	})
+}
+
+func newRingOf(signer *token.Signer, n int, generation int64, age time.Duration, custom func(i int) token.Custom) ring {
 	issued := time.Now().Add(-age).Truncate(time.Second).Add(-877 * time.Millisecond)
 	var text strings.Builder
 	for i := range n {
 		text.WriteString(bearer + must(signer.Sign(context.Background(), token.Claims{
 			Subject: subject(i), SessionID: sessionID(), Generation: generation, Epoch: issued.UnixMilli(),
-			SessionStart: issued, IssuedAt: issued, ExpiresAt: issued.Add(24 * time.Hour), Custom: profile,
+			SessionStart: issued, IssuedAt: issued, ExpiresAt: issued.Add(24 * time.Hour), Custom: custom(i),
 		})))
 	}
 	return ring{text.String(), text.Len() / n}

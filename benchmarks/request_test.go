@@ -72,6 +72,7 @@ func inTurn(b *testing.B, h http.Handler, tokens ring, warm, want int) {
 
 func forger() *token.Signer { return must(token.NewHMAC([]byte("a guess at the secret, of 32 bytes"))) }
 
+// BenchmarkRequest reads only the subject, with each algorithm and on Echo.
 func BenchmarkRequest(b *testing.B) {
 	seen := func(algorithm string) func() ring {
 		return func() ring { return newRing(newSigner(algorithm), 1000, 1, 0) }
@@ -85,10 +86,6 @@ func BenchmarkRequest(b *testing.B) {
 		{"repeat-EdDSA", "EdDSA", seen("EdDSA"), 1000, http.StatusOK},
 		{"repeat-ES256", "ES256", seen("ES256"), 1000, http.StatusOK},
 		{"repeat-RS256", "RS256", seen("RS256"), 1000, http.StatusOK},
-		// The ring is about ten times what the cache holds, so a token has been
-		// evicted by the time that it comes round.
-		{"first-HS256", "HS256", func() ring { return newRing(newSigner("HS256"), 300_000, 0, 0) }, 80_000, http.StatusOK},
-		{"forged-HS256", "HS256", func() ring { return newRing(forger(), 1000, 1, 0) }, 1000, http.StatusUnauthorized},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			tokens := c.tokens()
@@ -99,11 +96,11 @@ func BenchmarkRequest(b *testing.B) {
 	}
 }
 
-// BenchmarkScaling is repeat-HS256 on every core; run it with -cpu 1,2. The
+// BenchmarkScaling is the typed case on every core; run it with -cpu 1,2. The
 // empty middleware only gives the request a new context, as any must.
 func BenchmarkScaling(b *testing.B) {
 	tokens := newRing(newSigner("HS256"), 1000, 1, 0)
-	for _, who := range []contender{contenders[0], contenders[1], {"empty", emptyHandler}} {
+	for _, who := range []contender{typedContenders[0], typedContenders[1], {"empty", emptyHandler}} {
 		b.Run(who.name, func(b *testing.B) {
 			h := who.build(b, "HS256")
 			b.ResetTimer()

@@ -1,0 +1,185 @@
+//go:build unix
+
+package benchmarks
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"text/tabwriter"
+	"time"
+)
+
+// cpuTime is that of the whole process, so it counts the garbage collector, and
+// leaves out whatever else the machine runs.
+func cpuTime() time.Duration {
+	var u syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &u); err != nil {
+		panic(err)
+	}
+	return time.Duration(u.Utime.Nano() + u.Stime.Nano())
+}
+
+// The machine's speed drifts, so the contenders take turns, and a ratio is the
+// median of the rounds' ratios.
+var rounds = flag.Int("rounds", 5, "how many turns each contender has in BenchmarkTable and BenchmarkAdapters")
+
+// A table holds microseconds of CPU time for one request, one for each round.
+type table struct {
+	rows  []string
+	cells map[string]map[string][]float64
+}
+
+// measure runs request as b's loop, and records its cost. The request returns
+// any CPU time that it spent on setting up.
+func (t *table) measure(b *testing.B, row, column string, request func() (setUp time.Duration)) {
+	runtime.GC()
+	b.ReportAllocs()
+	start := cpuTime()
+	for b.Loop() {
+		start += request()
+	}
+	each := float64(cpuTime()-start) / float64(b.N)
+	b.ReportMetric(each, "cpu-ns/op")
+	if t.cells[row] == nil {
+		t.rows, t.cells[row] = append(t.rows, row), map[string][]float64{}
+	}
+	t.cells[row][column] = append(t.cells[row][column], each/1e3)
+}
+
+func newTable() *table { return &table{cells: map[string]map[string][]float64{}} }
+
+// print gives medians, each with its ratio to the first column's.
+func (t *table) print(columns ...string) {
+	w := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
+	fmt.Fprint(w, "\nCPU µs a request\t"+strings.Join(columns, "\t")+"\n")
+	for _, row := range t.rows {
+		fmt.Fprint(w, row)
+		first := t.cells[row][columns[0]]
+		for i, column := range columns {
+			fmt.Fprint(w, "\t")
+			cell := t.cells[row][column]
+			if len(cell) > 0 {
+				fmt.Fprintf(w, "%.2f", median(cell))
+			}
+			if i > 0 && len(cell) > 0 && len(cell) == len(first) {
+				ratios := make([]float64, len(cell))
+				for round := range cell {
+					ratios[round] = cell[round] / first[round]
+				}
+				fmt.Fprintf(w, " (%.1fx)", median(ratios))
+			}
+		}
+		fmt.Fprintln(w)
+	}
+	_ = w.Flush()
+}
+
+func median(samples []float64) float64 {
+	return slices.Sorted(slices.Values(samples))[len(samples)/2]
+}
+
+const (
+	fewSessions  = 1000
+	manySessions = 200_000
+	// cacheFill is enough tokens to leave the default cache no room.
+	cacheFill = 40_000
+)
+
+// A workload is one row of BenchmarkTable.
+type workload struct {
+	name, algorithm string
+	contenders      []contender
+	sessions        int
+	// firstUse sends no token twice to one handler. Its tokens are logins'.
+	firstUse, forged bool
+}
+
+// BenchmarkTable prints the main table of docs/performance.md. Run it with -cpu 1.
+func BenchmarkTable(b *testing.B) {
+	results := newTable()
+	for _, w := range []workload{
+		{name: "subject", algorithm: "HS256", contenders: contenders[:3], sessions: fewSessions},
+		{name: "typed", algorithm: "HS256", contenders: typedContenders, sessions: fewSessions},
+		{name: "crowded", algorithm: "HS256", contenders: typedContenders, sessions: manySessions},
+		{name: "crowded-EdDSA", algorithm: "EdDSA", contenders: typedContenders, sessions: manySessions},
+		{name: "first", algorithm: "HS256", contenders: typedContenders, sessions: manySessions, firstUse: true},
+		{name: "forged", algorithm: "HS256", contenders: typedContenders, sessions: fewSessions, forged: true},
+	} {
+		b.Run(w.name, func(b *testing.B) {
+			tokens := w.tokens()
+			for range *rounds {
+				for _, who := range w.contenders {
+					b.Run(who.name, func(b *testing.B) { results.measure(b, w.name, who.name, w.requests(b, who, tokens)) })
+				}
+			}
+		})
+	}
+	results.print("slideauth", "golang-jwt", "kataras", "jwx", "jwtauth")
+}
+
+func (w workload) tokens() ring {
+	switch {
+	case w.forged:
+		return newRing(forger(), w.sessions, 1, 0)
+	case w.firstUse:
+		return newRing(newSigner(w.algorithm), w.sessions, 0, 0)
+	}
+	return newRing(newSigner(w.algorithm), w.sessions, 1, 0)
+}
+
+// requests returns a function that sends the next request to a warm handler.
+func (w workload) requests(b *testing.B, who contender, tokens ring) func() time.Duration {
+	c, want, seen := newCaller(), http.StatusOK, w.sessions
+	if w.forged {
+		want = http.StatusUnauthorized
+	}
+	if w.firstUse {
+		seen = cacheFill
+	}
+	if who.name != "slideauth" {
+		seen = fewSessions // a peer remembers nothing
+	}
+	var h http.Handler
+	send := func(i int) {
+		if status := c.send(h, tokens.header(i)); status != want {
+			b.Fatalf("status = %d, want %d", status, want)
+		}
+	}
+	warm := func() {
+		h = who.build(b, w.algorithm)
+		for i := range seen {
+			if send(i); i%100 == 0 {
+				runtime.Gosched() // let the background reports keep up
+			}
+		}
+	}
+	warm()
+	next := seen
+	switch {
+	case w.sessions == fewSessions:
+		return func() time.Duration { next++; send(next % fewSessions); return 0 }
+	case !w.firstUse:
+		return func() time.Duration { send(rand.IntN(w.sessions)); return 0 }
+	}
+	return func() (setUp time.Duration) {
+		if next == w.sessions {
+			b.StopTimer()
+			defer b.StartTimer()
+			start := cpuTime()
+			warm()
+			runtime.GC()
+			next, setUp = seen, cpuTime()-start
+		}
+		send(next)
+		next++
+		return setUp
+	}
+}
