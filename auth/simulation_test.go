@@ -36,13 +36,9 @@ const (
 // span the whole leeway. Thieves replay the old tokens of one user in five, and
 // as many users again drop the first responses of every visit.
 func TestSimulation(t *testing.T) {
-	seed := *simSeed
-	if seed == 0 {
-		seed = rand.Uint64()
-	}
-	t.Logf("repeat with -sim.seed=%d -sim.userdays=%d", seed, *simUserDays)
+	seed := simulationSeed(t)
 	inFleet(t, func(f *fleet) {
-		s := newSimulation(f, seed)
+		s := newSimulation(f, seed, func(*auth.Config) {})
 		for i := range max(1, *simUserDays/simDays) {
 			s.addUser(fmt.Sprint("honest", i), false)
 			if i%4 == 0 {
@@ -56,6 +52,15 @@ func TestSimulation(t *testing.T) {
 			f.Error("the run was too tame to prove anything")
 		}
 	})
+}
+
+func simulationSeed(t *testing.T) uint64 {
+	seed := *simSeed
+	if seed == 0 {
+		seed = rand.Uint64()
+	}
+	t.Logf("repeat with -sim.seed=%d -sim.userdays=%d", seed, *simUserDays)
+	return seed
 }
 
 type simulation struct {
@@ -72,7 +77,7 @@ type simulation struct {
 	count                 struct{ requests, refreshes, lostTokens, droppedTokens, staleTokens, lostReports, outages, flushes, replaysRefused int }
 }
 
-func newSimulation(f *fleet, seed uint64) *simulation {
+func newSimulation(f *fleet, seed uint64, more option) *simulation {
 	s := &simulation{fleet: f, rand: rand.New(rand.NewPCG(seed, 0)), start: time.Now()}
 	f.lock, f.store = newFaultyLocker(s.now), newFaultyStore(s.now)
 	f.Cleanup(f.lock.close)
@@ -93,7 +98,7 @@ func newSimulation(f *fleet, seed uint64) *simulation {
 					s.reuses.Add(1)
 				}
 			}
-		}))
+		}, more))
 	}
 	s.after(s.upTo(time.Hour), s.outage)
 	return s

@@ -29,6 +29,9 @@ import (
 // A relative path starts at the directory of the file that Load or ReadFile
 // found it in, and otherwise at the working directory.
 type Config struct {
+	// Profile "strict" changes the defaults to those for a new deployment.
+	Profile string `yaml:"profile,omitempty" json:"profile,omitzero" setting:"oneof=strict"`
+
 	// Secret is an HMAC secret of at least 32 bytes, which signs and verifies.
 	Secret     Secret `yaml:"secret,omitempty" json:"secret,omitzero" setting:"group=signing"`
 	SecretFile string `yaml:"secret_file,omitempty" json:"secret_file,omitzero" setting:"group=signing"`
@@ -77,6 +80,7 @@ type Config struct {
 	Issuer       string `yaml:"issuer,omitempty" json:"issuer,omitzero" setting:"to=token,jwks"`
 	Audience     string `yaml:"audience,omitempty" json:"audience,omitzero" setting:"to=token,jwks"`
 	SubjectClaim string `yaml:"subject_claim,omitempty" json:"subject_claim,omitzero" setting:"to=token,jwks default=sub"`
+	TokenType    string `yaml:"token_type,omitempty" json:"token_type,omitzero" setting:"to=token.Type,jwks.Type strict=slideauth+jwt"`
 	CacheSize    Size   `yaml:"cache_size,omitempty" json:"cache_size,omitzero" setting:"to=token.CacheBytes,jwks.CacheBytes default=32MiB off=-1"`
 
 	// Lock is the URL of the lock backend. The default is memory://.
@@ -86,10 +90,10 @@ type Config struct {
 	Store     URL    `yaml:"store,omitempty" json:"store,omitzero" setting:"group=store default=none"`
 	StoreFile string `yaml:"store_file,omitempty" json:"store_file,omitzero" setting:"group=store"`
 
-	// These are as in auth.Config. Leeway and MaxStaleness may be Off.
+	// These are as in auth.Config. MaxLifetime, Leeway and MaxStaleness may be Off.
 	TTL            Duration         `yaml:"ttl,omitempty" json:"ttl,omitzero" setting:"to=auth"`
 	RefreshAfter   Duration         `yaml:"refresh_after,omitempty" json:"refresh_after,omitzero" setting:"to=auth"`
-	MaxLifetime    Duration         `yaml:"max_lifetime,omitempty" json:"max_lifetime,omitzero" setting:"to=auth"`
+	MaxLifetime    Duration         `yaml:"max_lifetime,omitempty" json:"max_lifetime,omitzero" setting:"to=auth off=-1"`
 	Leeway         Duration         `yaml:"leeway,omitempty" json:"leeway,omitzero" setting:"to=auth off=-1"`
 	LockScope      auth.LockScope   `yaml:"lock_scope,omitempty" json:"lock_scope,omitzero" setting:"to=auth oneof=session,subject"`
 	Cooldown       Duration         `yaml:"cooldown,omitempty" json:"cooldown,omitzero" setting:"to=auth"`
@@ -101,13 +105,18 @@ type Config struct {
 	MaxStaleness   Duration         `yaml:"max_staleness,omitempty" json:"max_staleness,omitzero" setting:"to=auth off=0"`
 	MaxTokenBytes  int              `yaml:"max_token_bytes,omitempty" json:"max_token_bytes,omitzero" setting:"to=auth"`
 
+	// These are as in auth.Config too, and need a store. MaxSessions may be Off.
+	MaxSessions       int              `yaml:"max_sessions,omitempty" json:"max_sessions,omitzero" setting:"to=auth off=0"`
+	OnSessionLimit    auth.LimitAction `yaml:"on_session_limit,omitempty" json:"on_session_limit,omitzero" setting:"to=auth oneof=evict,refuse"`
+	EndSessionOnLogin bool             `yaml:"end_session_on_login,omitempty" json:"end_session_on_login,omitzero" setting:"to=auth strict=true"`
+
 	// These are as in adapters.Wire and adapters.Cookie.
-	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire default=header oneof=header,cookie,both"`
+	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire strict=cookie default=header oneof=header,cookie,both"`
 	RequestHeader           string             `yaml:"request_header,omitempty" json:"request_header,omitzero" setting:"to=wire default=Authorization"`
 	RequestSchemes          []string           `yaml:"request_schemes,omitempty" json:"request_schemes,omitzero" setting:"to=wire default=Bearer"`
 	QueryParameter          string             `yaml:"query_parameter,omitempty" json:"query_parameter,omitzero" setting:"to=wire"`
 	ResponseHeader          string             `yaml:"response_header,omitempty" json:"response_header,omitzero" setting:"to=wire default=Authorization"`
-	CookieName              string             `yaml:"cookie_name,omitempty" json:"cookie_name,omitzero" setting:"to=wire.Cookie.Name default=slideauth needs=cookie"`
+	CookieName              string             `yaml:"cookie_name,omitempty" json:"cookie_name,omitzero" setting:"to=wire.Cookie.Name default=slideauth strict=__Host-slideauth needs=cookie"`
 	CookieDomain            string             `yaml:"cookie_domain,omitempty" json:"cookie_domain,omitzero" setting:"to=wire.Cookie.Domain needs=cookie"`
 	CookiePath              string             `yaml:"cookie_path,omitempty" json:"cookie_path,omitzero" setting:"to=wire.Cookie.Path default=/ needs=cookie"`
 	CookieSameSite          adapters.SameSite  `yaml:"cookie_same_site,omitempty" json:"cookie_same_site,omitzero" setting:"to=wire.Cookie.SameSite default=lax oneof=lax,strict,none needs=cookie"`

@@ -13,7 +13,7 @@ import (
 )
 
 func TestEveryDeclarationIsSound(t *testing.T) {
-	option := regexp.MustCompile(`^((to|default|oneof|needs|group)=\S+|off=-?\d+)$`)
+	option := regexp.MustCompile(`^((to|default|strict|oneof|needs|group)=\S+|off=-?\d+)$`)
 	for _, f := range fields {
 		tag := f.declaration().Tag
 		if tag.Get("yaml") != f.name+",omitempty" || tag.Get("json") != f.name+",omitzero" || fieldNamed(f.name) != f {

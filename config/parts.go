@@ -82,6 +82,9 @@ func (c Config) parts() (p parts) {
 func (c Config) resolved() Config {
 	c = c.withProcessEnv()
 	c.VerifyOnly = c.VerifyOnly || conditions["jwks"].holds(&c)
+	if strings.EqualFold(c.Profile, "strict") {
+		return c.filled("strict")
+	}
 	return c
 }
 

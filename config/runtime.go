@@ -29,10 +29,11 @@ import (
 // Options are what only code can give. The zero value is ready to use.
 type Options struct {
 	// These are as in auth.Config. Now is also the memory backends' clock.
-	OnRefresh auth.RefreshHook
-	OnEvent   func(context.Context, auth.Event)
-	Logger    *slog.Logger
-	Now       func() time.Time
+	OnRefresh  auth.RefreshHook
+	LoadClaims auth.ClaimsLoader
+	OnEvent    func(context.Context, auth.Event)
+	Logger     *slog.Logger
+	Now        func() time.Time
 	// Policy takes the place of refresh_after.
 	Policy policy.RefreshPolicy
 	// JWKSClient fetches jwks_url. Set it for a private certificate authority.
@@ -105,6 +106,7 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 
 	cfg := p.Auth
 	cfg.OnRefresh, cfg.OnEvent, cfg.Logger, cfg.Now = opts.OnRefresh, opts.OnEvent, opts.Logger, opts.Now
+	cfg.LoadClaims = opts.LoadClaims
 	if lock != nil {
 		cfg.Locker, closers = lock, append(closers, lock.Close)
 	}

@@ -78,6 +78,7 @@ func (c Config) check(refresh policy.RefreshPolicy) (*plan, error) {
 	p.checkKeySources()
 	p.checkSigner()
 	p.checkBackends()
+	p.checkSessionControl()
 	p.adopt(p.Auth.Validate())
 	p.adopt(p.Wire.Validate())
 
@@ -260,4 +261,21 @@ func checkURL[H any](u URL, registered []string, open func(context.Context, stri
 		return errors.New("the URL names no host")
 	}
 	return nil
+}
+
+// checkSessionControl refuses the settings that would silently protect nothing.
+func (p *plan) checkSessionControl() {
+	c := &p.cfg
+	switch {
+	case !p.store.IsZero():
+	case c.Profile != "":
+		p.wrong("profile", "strict needs a store, so that sessions can end; set store", group("store")...)
+	case c.MaxSessions > 0:
+		p.wrong("max_sessions", "needs a store", group("store")...)
+	case c.EndSessionOnLogin:
+		p.wrong("end_session_on_login", "needs a store", group("store")...)
+	}
+	if legacy := c.given(group("legacy_secret")...); len(legacy) > 0 && c.TokenType != "" {
+		p.wrong(legacy[0], "cannot be set beside token_type or profile: the legacy format has no type")
+	}
 }

@@ -17,7 +17,7 @@ import (
 
 var demoCommand = command{
 	name:    "demo",
-	summary: "watch 100 requests at once get one new token, and a logout spread",
+	summary: "watch 100 requests get one new token, and a logout spread",
 	usage:   "[--lock URL] [--store URL] [flags]",
 	about: `Starts three instances of a small service on loopback, logs in, makes the token due and sends 100 requests
 		with it at once. It counts the new tokens with no lock, with a lock in each instance, and with one shared lock.

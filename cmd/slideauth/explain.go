@@ -58,7 +58,17 @@ func explain(in auth.Inspection, cfg config.Config, now time.Time) inspectReport
 
 func verdict(in auth.Inspection, cfg config.Config, now time.Time) (status, reason string) {
 	c := in.Claims
+	if own := config.Duration(c.Terms.TTL); own != 0 {
+		cfg.TTL, cfg.RefreshAfter = own, min(cfg.RefreshAfter, own/2)
+	}
+	if own := c.Terms.MaxLifetime; own == auth.NoMaxLifetime {
+		cfg.MaxLifetime = config.Off
+	} else if own != 0 {
+		cfg.MaxLifetime = config.Duration(own)
+	}
 	switch {
+	case errors.Is(in.Err, auth.ErrDisplaced):
+		return "revoked", "It is genuine, but a newer login ended its session, to keep its subject within max_sessions."
 	case errors.Is(in.Err, auth.ErrExpired):
 		reason = "It is genuine, but it expired " + relative(c.ExpiresAt, now) + "."
 		if isLast(c, cfg) {
@@ -109,7 +119,7 @@ func prospect(c token.Claims, cfg config.Config, at time.Time, usual string) str
 
 // isLast reports whether max_lifetime leaves no room for a later expiry.
 func isLast(c token.Claims, cfg config.Config) bool {
-	return !c.Foreign() && c.ExpiresAt.Unix() >= c.SessionStart.Add(time.Duration(cfg.MaxLifetime)).Unix()
+	return !c.Foreign() && cfg.MaxLifetime != config.Off && c.ExpiresAt.Unix() >= c.SessionStart.Add(time.Duration(cfg.MaxLifetime)).Unix()
 }
 
 func whyInvalid(err error) string {

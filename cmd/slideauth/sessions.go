@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 )
 
@@ -40,6 +41,8 @@ type sessionsReport struct {
 type shownSession struct {
 	ID          string    `json:"id"`
 	Label       string    `json:"label"`
+	Address     string    `json:"address,omitempty"`
+	UserAgent   string    `json:"user_agent,omitempty"`
 	Start       time.Time `json:"start"`
 	LastRefresh time.Time `json:"last_refresh"`
 	ExpiresAt   time.Time `json:"expires_at"`
@@ -61,7 +64,7 @@ func listSessions(ctx context.Context, sys system, d deployment, args []string) 
 	}
 	r := sessionsReport{Subject: subject, Sessions: []shownSession{}, now: sys.now()}
 	for _, s := range live {
-		r.Sessions = append(r.Sessions, shownSession{s.ID, s.Label, s.Start.UTC(), s.LastRefresh.UTC(), s.ExpiresAt.UTC()})
+		r.Sessions = append(r.Sessions, shownSession{s.ID, s.Label, s.Address, s.UserAgent, s.Start.UTC(), s.LastRefresh.UTC(), s.ExpiresAt.UTC()})
 	}
 	return r, nil
 }
@@ -72,6 +75,9 @@ func (r sessionsReport) print(w io.Writer) {
 		return
 	}
 	rows := [][]string{{"SESSION", "LOGGED IN", "REFRESHED", "EXPIRES", "LABEL"}}
+	if slices.ContainsFunc(r.Sessions, func(s shownSession) bool { return s.Address+s.UserAgent != "" }) {
+		rows[0] = append(rows[0], "ADDRESS", "USER AGENT")
+	}
 	for _, s := range r.Sessions {
 		start, refreshed := "unknown", "never"
 		if !s.Start.IsZero() {
@@ -80,7 +86,7 @@ func (r sessionsReport) print(w io.Writer) {
 		if !s.LastRefresh.Equal(s.Start) {
 			refreshed = relative(s.LastRefresh, r.now)
 		}
-		rows = append(rows, []string{printable(s.ID), start, refreshed, relative(s.ExpiresAt, r.now), printable(s.Label)})
+		rows = append(rows, []string{printable(s.ID), start, refreshed, relative(s.ExpiresAt, r.now), printable(s.Label), printable(s.Address), printable(s.UserAgent)})
 	}
 	table(w, "", rows...)
 }

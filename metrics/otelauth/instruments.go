@@ -24,22 +24,38 @@ func (m *Metrics) register(in *instruments) error {
 	m.accepted = requests(outcome.String("accepted"))
 	m.refused = map[string]*atomic.Int64{}
 	for _, code := range []string{
-		auth.CodeNoToken, auth.CodeInvalid, auth.CodeExpired, auth.CodeRevoked,
+		auth.CodeNoToken, auth.CodeInvalid, auth.CodeExpired, auth.CodeRevoked, auth.CodeDisplaced,
 		auth.CodeReused, auth.CodeDenied, auth.CodeUnavailable, auth.CodeInternal,
 	} {
 		m.refused[code] = requests(outcome.String(code))
 	}
 
-	refreshes := in.counter("slideauth.refreshes", "{attempt}", "Attempts to refresh a due token that the lock answered, by outcome.")
-	m.issued, m.contended = refreshes(outcome.String("issued")), refreshes(outcome.String("contended"))
+	refreshes := in.counter("slideauth.refreshes", "{attempt}", "Reissues, and attempts to refresh a due token that the lock answered, by outcome.")
 	m.denied, m.failed = refreshes(outcome.String("denied")), refreshes(outcome.String("failed"))
 
 	revocations := in.counter("slideauth.revocations", "{revocation}", "Revocations that this instance stored.")
 	m.revokedSessions, m.revokedEverywhere = revocations(scope.String("session")), revocations(scope.String("subject"))
 
-	m.logins = in.counter("slideauth.logins", "{login}", "Sessions started.")()
-	m.reuses = in.counter("slideauth.reuses", "{token}", "Retired tokens presented after their grace: a sign of theft.")()
-	m.dropped = in.counter("slideauth.dropped_reports", "{report}", "First uses of a token that found the background queue full.")()
+	loads := in.counter("slideauth.claims.loads", "{load}", "Calls of the claims loader, by outcome.")
+	m.loaded, m.notLoaded = loads(outcome.String("loaded")), loads(outcome.String("failed"))
+
+	limited := in.counter("slideauth.session_limits", "{session}", "Sessions ended and logins refused under max_sessions.")
+	recent := in.counter("slideauth.reauthentications", "{request}", "Demands for a recent login, and the proofs that were given.")
+	m.plain = map[auth.EventKind]*atomic.Int64{
+		auth.EventRefreshed:       refreshes(outcome.String("issued")),
+		auth.EventContended:       refreshes(outcome.String("contended")),
+		auth.EventReissued:        refreshes(outcome.String("reissued")),
+		auth.EventRevokedOthers:   revocations(scope.String("others")),
+		auth.EventRevokedAll:      revocations(scope.String("everybody")),
+		auth.EventDisplaced:       limited(outcome.String("displaced")),
+		auth.EventSessionLimit:    limited(outcome.String("refused")),
+		auth.EventLoginNotRecent:  recent(outcome.String("demanded")),
+		auth.EventReauthenticated: recent(outcome.String("given")),
+		auth.EventClaimsMarked:    in.counter("slideauth.claims.marks", "{mark}", "Times that this instance marked a subject's claims out of date.")(),
+		auth.EventLogin:           in.counter("slideauth.logins", "{login}", "Sessions started.")(),
+		auth.EventReuse:           in.counter("slideauth.reuses", "{token}", "Retired tokens presented after their grace: a sign of theft.")(),
+		auth.EventReportDropped:   in.counter("slideauth.dropped_reports", "{report}", "First uses of a token that found the background queue full.")(),
+	}
 
 	m.registerBackends(in)
 	observeHealth := m.registerHealth(in)

@@ -32,9 +32,9 @@ type Config struct {
 // Metrics count the events of one Authenticator. They are safe for concurrent use.
 type Metrics struct {
 	accepted                           *atomic.Int64
-	refused                            map[string]*atomic.Int64 // by auth.Code
-	logins, reuses, dropped            *atomic.Int64
-	issued, contended, denied, failed  *atomic.Int64
+	refused                            map[string]*atomic.Int64         // by auth.Code
+	plain                              map[auth.EventKind]*atomic.Int64 // for the events that need no closer look
+	denied, failed, loaded, notLoaded  *atomic.Int64
 	revokedSessions, revokedEverywhere *atomic.Int64
 	backends                           map[auth.Backend]*backend
 	latency                            metric.Float64Histogram
@@ -72,20 +72,12 @@ func (m *Metrics) OnEvent(ctx context.Context, e auth.Event) {
 			counter = m.refused[auth.CodeInternal]
 		}
 		counter.Add(1)
-	case auth.EventLogin:
-		m.logins.Add(1)
-	case auth.EventRefreshed:
-		m.issued.Add(1)
-	case auth.EventContended:
-		m.contended.Add(1)
 	case auth.EventRefreshFailed:
 		pick(errors.Is(e.Err, auth.ErrDenied), m.denied, m.failed).Add(1)
-	case auth.EventReuse:
-		m.reuses.Add(1)
+	case auth.EventClaimsLoaded:
+		pick(e.Err == nil, m.loaded, m.notLoaded).Add(1)
 	case auth.EventRevoked:
 		pick(e.SessionID == "", m.revokedEverywhere, m.revokedSessions).Add(1)
-	case auth.EventReportDropped:
-		m.dropped.Add(1)
 	case auth.EventBackendDown:
 		if b := m.backends[e.Backend]; b != nil {
 			b.outages.Add(1)
@@ -98,6 +90,10 @@ func (m *Metrics) OnEvent(ctx context.Context, e auth.Event) {
 		m.latency.Record(ctx, e.Duration.Seconds(), b.record...)
 		if e.Err != nil {
 			pick(isTimeout(e.Err), b.timeouts, b.errors).Add(1)
+		}
+	default:
+		if counter := m.plain[e.Kind]; counter != nil {
+			counter.Add(1)
 		}
 	}
 }

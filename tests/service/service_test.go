@@ -74,7 +74,7 @@ func TestMetrics(t *testing.T) {
 		`slideauth_requests_total{outcome="invalid_token"} 1`,
 		`slideauth_refreshes_total{outcome="issued"} 1`,
 		`slideauth_revocations_total{scope="session"} 1`,
-		`slideauth_backend_duration_seconds_count{backend="lock"} 1`,
+		`slideauth_backend_duration_seconds_count{backend="lock"} 2`, // the token is late in its life
 		`slideauth_backend_errors_total{backend="store",reason="timeout"} 0`,
 		`slideauth_backend_down{backend="feed"} 0`,
 		`slideauth_reuses_total 0`,
