@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
@@ -28,14 +29,34 @@ import (
 //	           authentication; a server that answers 404 here forgoes that one case
 func Adapter(t *testing.T, serve func(l net.Listener, s AdapterSetup) (stop func(), err error)) {
 	t.Helper()
-	suite.Run(t, adaptercases.Cases(suite.Patience, func(l net.Listener, s adaptercases.Setup) (func(), error) {
-		setup := AdapterSetup{Auth: s.Auth, Wire: s.Wire, Rule: s.Rule, Skip: s.Skip, Outer: s.Outer}
+	suite.Run(t, adaptercases.Cases(suite.Patience, serving(serve)))
+}
+
+// AdapterExtras checks what an adapter may leave out, and ours have: passive routes,
+// reissue, the guard for a recent login, logging out the others, and the further ways
+// for a token to travel. It calls serve as [Adapter] does, and needs four more routes:
+//
+//	/passive           behind passive authentication
+//	/recent            behind the guard for a login within the setup's MaxAge
+//	/required/passive  behind required, and then passive, authentication
+//	/passive/required  behind the two in the other order
+func AdapterExtras(t *testing.T, serve func(l net.Listener, s AdapterSetup) (stop func(), err error)) {
+	t.Helper()
+	suite.Run(t, adaptercases.Extras(suite.Patience, serving(serve)))
+}
+
+func serving(serve func(net.Listener, AdapterSetup) (func(), error)) adaptercases.Serve {
+	return func(l net.Listener, s adaptercases.Setup) (func(), error) {
+		setup := AdapterSetup{
+			Auth: s.Auth, Wire: s.Wire, Rule: s.Rule, Skip: s.Skip, Outer: s.Outer,
+			Passive: s.Passive, FindToken: s.FindToken, MaxAge: s.MaxAge,
+		}
 		setup.Handle = func(c AdapterCall) error { return s.Handle(adaptercases.Call(c)) }
 		if s.OnError != nil {
 			setup.OnError = func(c AdapterCall, err error) { s.OnError(adaptercases.Call(c), err) }
 		}
 		return serve(l, setup)
-	}))
+	}
 }
 
 // An AdapterSetup describes the server that a case of [Adapter] needs.
@@ -53,10 +74,17 @@ type AdapterSetup struct {
 	Handle func(AdapterCall) error
 	// Outer has another key. With Wire, it configures a second adapter for /nested.
 	Outer *auth.Authenticator
+
+	// Passive picks the requests that never refresh. It and the rest are for [AdapterExtras].
+	Passive func(method, path string) bool
+	// FindToken is the application's own way to a request's token.
+	FindToken func(header func(name string) string) (token string, refresh bool)
+	// MaxAge is how recent a login /recent needs.
+	MaxAge time.Duration
 }
 
-// An AdapterCall lets a case act as a handler in your framework. Every field is
-// required. [NewAdapterCall] fills in those that net/http can.
+// An AdapterCall lets a case act as a handler in your framework. [NewAdapterCall]
+// fills in the fields that net/http can.
 type AdapterCall struct {
 	// Context is the one that handlers read claims from, and streams watch.
 	Context context.Context
@@ -78,10 +106,15 @@ type AdapterCall struct {
 	Logout, LogoutEverywhere func() error
 	// Error sends the adapter's response to an error from one of them.
 	Error func(error)
+
+	// These call the adapter's helpers too. Only [AdapterExtras] needs them.
+	Reissue      func(auth.Reissue) error
+	LogoutOthers func() error
+	CurrentToken func() string
 }
 
 // NewAdapterCall returns the AdapterCall for a framework on net/http, less
-// Login, Logout, LogoutEverywhere and Error.
+// the adapter's helpers.
 func NewAdapterCall(w http.ResponseWriter, r *http.Request) AdapterCall {
 	return AdapterCall(adaptercases.NewCall(w, r))
 }

@@ -18,6 +18,11 @@ func TestConformance(t *testing.T) {
 	conformance.Adapter(t, serve)
 }
 
+func TestConformanceOfExtras(t *testing.T) {
+	t.Parallel()
+	conformance.AdapterExtras(t, serve)
+}
+
 func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) {
 	var mw *echoauth.Middleware
 	call := func(c *echo.Context) conformance.AdapterCall {
@@ -25,10 +30,15 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 		call.Login = func(l auth.Login) error { _, err := mw.Login(c, l); return err }
 		call.Logout = func() error { return mw.Logout(c) }
 		call.LogoutEverywhere = func() error { return mw.LogoutEverywhere(c) }
+		call.Reissue = func(re auth.Reissue) error { _, err := mw.Reissue(c, re); return err }
+		call.LogoutOthers = func() error { return mw.LogoutOthers(c) }
+		call.CurrentToken = func() string { return mw.CurrentToken(c) }
 		call.Error = func(err error) { _ = mw.Error(c, err) }
 		return call
 	}
 	cfg := echoauth.Config{Wire: s.Wire, Skip: func(c *echo.Context) bool { return s.Skip(c.Request().Method, c.Path()) }}
+	cfg.Passive = func(c *echo.Context) bool { return s.Passive(c.Request().Method, c.Path()) }
+	cfg.FindToken = func(c *echo.Context) (string, bool) { return s.FindToken(c.Request().Header.Get) }
 	if s.OnError != nil {
 		cfg.OnError = func(c *echo.Context, err error) error { s.OnError(call(c), err); return nil }
 	}
@@ -48,5 +58,9 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	e.Any("/guard", handler, mw.Guard(s.Rule))
 	e.Any("/nested", handler, outer.Required, mw.Optional)
 	e.Any("/stream", handler, mw.Stream)
+	e.Any("/passive", handler, mw.Passive)
+	e.Any("/recent", handler, mw.RecentLogin(s.MaxAge))
+	e.Any("/required/passive", handler, mw.Required, mw.Passive)
+	e.Any("/passive/required", handler, mw.Passive, mw.Required)
 	return adaptertest.Serve(l, e), nil
 }

@@ -18,6 +18,11 @@ func TestConformance(t *testing.T) {
 	conformance.Adapter(t, serve)
 }
 
+func TestConformanceOfExtras(t *testing.T) {
+	t.Parallel()
+	conformance.AdapterExtras(t, serve)
+}
+
 func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) {
 	var mw *fiberauth.Middleware
 	call := func(c fiber.Ctx) conformance.AdapterCall {
@@ -25,10 +30,15 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 		call.Login = func(l auth.Login) error { _, err := mw.Login(c, l); return err }
 		call.Logout = func() error { return mw.Logout(c) }
 		call.LogoutEverywhere = func() error { return mw.LogoutEverywhere(c) }
+		call.Reissue = func(re auth.Reissue) error { _, err := mw.Reissue(c, re); return err }
+		call.LogoutOthers = func() error { return mw.LogoutOthers(c) }
+		call.CurrentToken = func() string { return mw.CurrentToken(c) }
 		call.Error = func(err error) { _ = mw.Error(c, err) }
 		return call
 	}
 	cfg := fiberauth.Config{Wire: s.Wire, Skip: func(c fiber.Ctx) bool { return s.Skip(c.Method(), c.Path()) }}
+	cfg.Passive = func(c fiber.Ctx) bool { return s.Passive(c.Method(), c.Path()) }
+	cfg.FindToken = func(c fiber.Ctx) (string, bool) { return s.FindToken(newCall(c).RequestHeader) }
 	if s.OnError != nil {
 		cfg.OnError = func(c fiber.Ctx, err error) error { s.OnError(call(c), err); return nil }
 	}
@@ -48,6 +58,10 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	app.All("/guard", mw.Guard(s.Rule), handler)
 	app.All("/nested", outer.Required, mw.Optional, handler)
 	app.All("/stream", mw.Stream, handler)
+	app.All("/passive", mw.Passive, handler)
+	app.All("/recent", mw.RecentLogin(s.MaxAge), handler)
+	app.All("/required/passive", mw.Required, mw.Passive, handler)
+	app.All("/passive/required", mw.Passive, mw.Required, handler)
 	return listen(app, l), nil
 }
 

@@ -19,6 +19,11 @@ func TestConformance(t *testing.T) {
 	conformance.Adapter(t, serve)
 }
 
+func TestConformanceOfExtras(t *testing.T) {
+	t.Parallel()
+	conformance.AdapterExtras(t, serve)
+}
+
 func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) {
 	var mw *ginauth.Middleware
 	call := func(c *gin.Context) conformance.AdapterCall {
@@ -28,10 +33,15 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 		call.Login = func(l auth.Login) error { _, err := mw.Login(c, l); return err }
 		call.Logout = func() error { return mw.Logout(c) }
 		call.LogoutEverywhere = func() error { return mw.LogoutEverywhere(c) }
+		call.Reissue = func(re auth.Reissue) error { _, err := mw.Reissue(c, re); return err }
+		call.LogoutOthers = func() error { return mw.LogoutOthers(c) }
+		call.CurrentToken = func() string { return mw.CurrentToken(c) }
 		call.Error = func(err error) { mw.Error(c, err) }
 		return call
 	}
 	cfg := ginauth.Config{Wire: s.Wire, Skip: func(c *gin.Context) bool { return s.Skip(c.Request.Method, c.FullPath()) }}
+	cfg.Passive = func(c *gin.Context) bool { return s.Passive(c.Request.Method, c.FullPath()) }
+	cfg.FindToken = func(c *gin.Context) (string, bool) { return s.FindToken(c.GetHeader) }
 	if s.OnError != nil {
 		cfg.OnError = func(c *gin.Context, err error) { s.OnError(call(c), err) }
 	}
@@ -55,5 +65,9 @@ func serve(l net.Listener, s conformance.AdapterSetup) (stop func(), err error) 
 	router.Any("/guard", mw.Guard(s.Rule), handler)
 	router.Any("/nested", outer.Required, mw.Optional, handler)
 	router.Any("/stream", mw.Stream, handler)
+	router.Any("/passive", mw.Passive, handler)
+	router.Any("/recent", mw.RecentLogin(s.MaxAge), handler)
+	router.Any("/required/passive", mw.Required, mw.Passive, handler)
+	router.Any("/passive/required", mw.Passive, mw.Required, handler)
 	return adaptertest.Serve(l, router), nil
 }

@@ -36,7 +36,11 @@ func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
 	if f.setup != nil {
 		f.setup(&s)
 	}
-	m, err := httpauth.New(s.Auth, httpauth.Config{Wire: s.Wire})
+	m, err := httpauth.New(s.Auth, httpauth.Config{
+		Wire:      s.Wire,
+		Passive:   func(r *http.Request) bool { return s.Passive(r.Method, r.URL.Path) },
+		FindToken: func(r *http.Request) (string, bool) { return s.FindToken(r.Header.Get) },
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +53,9 @@ func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
 		c.Login = func(l auth.Login) error { _, err := m.Login(w, r, l); return err }
 		c.Logout = func() error { return m.Logout(w, r) }
 		c.LogoutEverywhere = func() error { return m.LogoutEverywhere(w, r) }
+		c.Reissue = func(re auth.Reissue) error { _, err := m.Reissue(w, r, re); return err }
+		c.LogoutOthers = func() error { return m.LogoutOthers(w, r) }
+		c.CurrentToken = func() string { return m.CurrentToken(r) }
 		c.Error = func(err error) { m.Error(w, r, err) }
 		if f.call != nil {
 			f.call(&c, s)
@@ -64,6 +71,10 @@ func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
 	mux := http.NewServeMux()
 	mux.Handle("/open", handler)
 	mux.Handle("/nested", outer.Required(m.Optional(handler)))
+	mux.Handle("/passive", m.Passive(handler))
+	mux.Handle("/recent", m.RecentLogin(s.MaxAge)(handler))
+	mux.Handle("/required/passive", m.Required(m.Passive(handler)))
+	mux.Handle("/passive/required", m.Passive(m.Required(handler)))
 	for path, gate := range map[string]middleware{"/required": required, "/optional": m.Optional, "/guard": m.Guard(s.Rule), "/stream": m.Stream} {
 		mux.Handle(path, gate(handler))
 	}
@@ -151,10 +162,7 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 		next.ServeHTTP(w, r)
 	}}
 
-	for _, tt := range []struct {
-		name, caughtBy, seen string
-		flaw                 flaw
-	}{
+	catch(t, Cases, []culprit{
 		{"delivers before the handler", "header/HandlerSetsCacheHeaders", "came with Cache-Control", before},
 		{"refreshes at logout", "header/Logout", "sets or deletes a token", before},
 		{"refreshes on an upgrade", "header/Upgrade", "sets or deletes a token", before},
@@ -213,11 +221,20 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 		{"ignores the cookie's size", "cookie/CookieTooLargeAtLogin", "too large: false", flaw{call: func(c *Call, s Setup) {
 			c.Login = func(l auth.Login) error { _, err := s.Auth.Login(c.Context, l); return err }
 		}}},
-	} {
+	})
+}
+
+type culprit struct {
+	name, caughtBy, seen string
+	flaw                 flaw
+}
+
+func catch(t *testing.T, suiteOf func(time.Duration, Serve) []suite.Case, culprits []culprit) {
+	for _, tt := range culprits {
 		t.Run(tt.name, func(t *testing.T) {
 			t.Parallel()
 			do := func(f flaw, patience time.Duration) error {
-				cases := Cases(patience, f.serve)
+				cases := suiteOf(patience, f.serve)
 				return cases[slices.IndexFunc(cases, func(c suite.Case) bool { return c.Name == tt.caughtBy })].Do(t.Context())
 			}
 			if err := do(flaw{}, suite.Patience); err != nil {

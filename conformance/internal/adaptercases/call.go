@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
@@ -22,6 +23,10 @@ type Setup struct {
 	OnError func(Call, error)
 	Handle  func(Call) error
 	Outer   *auth.Authenticator
+
+	Passive   func(method, path string) bool
+	FindToken func(header func(name string) string) (token string, refresh bool)
+	MaxAge    time.Duration
 }
 
 // Call is conformance.AdapterCall.
@@ -36,6 +41,10 @@ type Call struct {
 	Login                    func(auth.Login) error
 	Logout, LogoutEverywhere func() error
 	Error                    func(error)
+
+	Reissue      func(auth.Reissue) error
+	LogoutOthers func() error
+	CurrentToken func() string
 }
 
 // NewCall fills in the part of a Call that net/http can.

@@ -19,12 +19,20 @@ type spec struct {
 	check           func(*site) error
 }
 
-// Cases returns every case. Patience is how long a flush may take to arrive, and a
+// Cases returns the cases for every adapter. Patience is how long a flush may take to arrive, and a
 // stream to end.
 func Cases(patience time.Duration, serve Serve) []suite.Case {
-	var cases []suite.Case
+	return casesOf(patience, serve, slices.Concat(gateSpecs(), refreshSpecs(), sessionSpecs(), cookieSpecs(), twinSpecs(), proxySpecs(), streamSpecs()))
+}
+
+// Extras returns the cases for what an adapter may leave out.
+func Extras(patience time.Duration, serve Serve) []suite.Case {
+	return casesOf(patience, serve, slices.Concat(controlSpecs(), carrierSpecs()))
+}
+
+func casesOf(patience time.Duration, serve Serve, specs []spec) (cases []suite.Case) {
 	for _, transport := range []adapters.Transport{adapters.TransportHeader, adapters.TransportCookie} {
-		for _, sp := range slices.Concat(gateSpecs(), refreshSpecs(), sessionSpecs(), cookieSpecs(), twinSpecs(), proxySpecs(), streamSpecs()) {
+		for _, sp := range specs {
 			if sp.only != "" && sp.only != transport {
 				continue
 			}

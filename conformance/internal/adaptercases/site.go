@@ -73,6 +73,9 @@ func run(ctx context.Context, serve Serve, s *site, tune func(*site), check func
 	s.setup.Wire.TrustedOrigins = []string{trusted}
 	s.setup.Rule = adapters.Role("admin")
 	s.setup.Skip = func(string, string) bool { return false }
+	s.setup.Passive = s.setup.Skip
+	s.setup.FindToken = func(func(string) string) (string, bool) { return "", false }
+	s.setup.MaxAge = 5 * time.Minute
 	s.setup.Handle = func(c Call) error {
 		s.handled.Add(1)
 		return (*s.handler.Load())(c)
