@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"reflect"
 
 	"github.com/slideauth/slideauth/internal/claimsctx"
 	"github.com/slideauth/slideauth/token"
@@ -10,10 +11,35 @@ import (
 // FromContext returns the claims of the request that ctx belongs to. It reports
 // false if the request was not authenticated. It works behind every adapter.
 func FromContext(ctx context.Context) (token.Claims, bool) {
-	if c, ok := ctx.Value(claimsctx.Key).(*token.Claims); ok && c != nil {
-		return *c, true
+	c, ok := ctx.Value(claimsctx.Key).(*token.Claims)
+	if !ok {
+		c, _ = requestContext(ctx).Value(givenKey{}).(*token.Claims)
 	}
-	return token.Claims{}, false
+	if c == nil {
+		return token.Claims{}, false
+	}
+	return *c, true
+}
+
+// ginSelf is gin.ContextKey, for which a *gin.Context returns itself.
+const ginSelf = "_gin-gonic/gin/contextkey"
+
+// requestContext returns the context of the request that a *gin.Context or a
+// fiber.Ctx holds. Neither looks there for a value.
+func requestContext(ctx context.Context) context.Context {
+	type holder interface{ Context() context.Context }
+	h, ok := ctx.(holder)
+	if gin := reflect.Indirect(reflect.ValueOf(ctx.Value(ginSelf))); gin.Kind() == reflect.Struct {
+		if r := gin.FieldByName("Request"); r.Kind() == reflect.Pointer && !r.IsNil() {
+			h, ok = reflect.TypeAssert[holder](r)
+		}
+	}
+	if ok {
+		if inner := h.Context(); inner != nil {
+			return inner
+		}
+	}
+	return context.Background()
 }
 
 // NewContext returns a context from which FromContext reads c. Adapters call
@@ -22,6 +48,9 @@ func NewContext(ctx context.Context, c token.Claims) context.Context {
 	return &claimsContext{ctx, c}
 }
 
+// givenKey maps to the claims from NewContext alone. An adapter shares its own where it should.
+type givenKey struct{}
+
 // claimsContext does in one allocation what context.WithValue does in two.
 type claimsContext struct {
 	context.Context
@@ -29,7 +58,7 @@ type claimsContext struct {
 }
 
 func (c *claimsContext) Value(key any) any {
-	if key == claimsctx.Key {
+	if key == claimsctx.Key || key == (givenKey{}) {
 		return &c.claims
 	}
 	return c.Context.Value(key)

@@ -33,7 +33,13 @@ type HolderConfig struct {
 	// is still held, once for all the requests that were under way. It may log in
 	// again through the same client. The refused request is not repeated, and the
 	// token stays until it is replaced or cleared.
+	//
+	// A demand for a recent login is no refusal of the token, and does not call it.
 	OnUnauthorized func(ctx context.Context)
+
+	// OnDisplaced, if set, is called in place of OnUnauthorized when a login elsewhere
+	// has ended the session. Logging in again unasked would end that one in turn.
+	OnDisplaced func(ctx context.Context)
 }
 
 // A Holder keeps the current token of one session. Share it between all the
@@ -41,6 +47,7 @@ type HolderConfig struct {
 type Holder struct {
 	save           func(context.Context, string) error
 	onUnauthorized func(context.Context)
+	onDisplaced    func(context.Context)
 
 	// saving orders the changes. Requests read held without it, so that none
 	// waits for another's Save.
@@ -60,7 +67,10 @@ func NewHolder(cfg HolderConfig) (*Holder, error) {
 	if cfg.Token != "" && !isToken(cfg.Token) {
 		return nil, errNotAToken
 	}
-	h := &Holder{save: cfg.Save, onUnauthorized: cfg.OnUnauthorized}
+	h := &Holder{save: cfg.Save, onUnauthorized: cfg.OnUnauthorized, onDisplaced: cfg.OnDisplaced}
+	if h.onDisplaced == nil {
+		h.onDisplaced = h.onUnauthorized
+	}
 	h.held.Store(&tenure{token: cfg.Token})
 	return h, nil
 }
@@ -127,23 +137,29 @@ func (h *Holder) Ticket() Ticket {
 func (t Ticket) Token() string { return t.sent.token }
 
 // Adopt saves and holds the token that came with the response, unless the Holder
-// has changed since the ticket was taken. It does nothing for "".
+// has changed since the ticket was taken. It does nothing for "". A reissued token
+// with new claims does replace a plain refresh that overtook it.
 func (t Ticket) Adopt(ctx context.Context, token string) error {
-	if token == "" || token == t.sent.token || !t.current() {
+	replaces := func(held *tenure) bool { return held == t.sent || overtakes(token, held.token, t.sent.token) }
+	if token == "" || token == t.sent.token || !replaces(t.holder.held.Load()) {
 		return nil
 	}
 	t.holder.saving.Lock()
 	defer t.holder.saving.Unlock()
-	if !t.current() {
-		return nil
+	if held := t.holder.held.Load(); replaces(held) {
+		return t.holder.replace(ctx, held, token)
 	}
-	return t.holder.replace(ctx, t.sent, token)
+	return nil
 }
 
 // Refused reports that the service refused the request's token, and calls
 // OnUnauthorized if that is news.
-func (t Ticket) Refused(ctx context.Context) {
-	notify := t.holder.onUnauthorized
+func (t Ticket) Refused(ctx context.Context) { t.report(ctx, t.holder.onUnauthorized) }
+
+// Displaced is Refused for the code session_displaced, and calls OnDisplaced.
+func (t Ticket) Displaced(ctx context.Context) { t.report(ctx, t.holder.onDisplaced) }
+
+func (t Ticket) report(ctx context.Context, notify func(context.Context)) {
 	if notify == nil || t.sent.token == "" || !t.current() {
 		return
 	}

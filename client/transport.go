@@ -18,6 +18,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+
+	"github.com/slideauth/slideauth/internal/challenge"
 )
 
 // Config describes a Transport. Origin and Holder are required.
@@ -91,11 +93,22 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if offered := resp.Header[t.responseHeader]; len(offered) == 1 {
 		_ = ticket.Adopt(req.Context(), offered[0]) // the old token still works, and Save knows its own error
 	}
-	if resp.StatusCode == http.StatusUnauthorized && t.holder.onUnauthorized != nil {
+	switch {
+	case resp.StatusCode != http.StatusUnauthorized || NeedsRecentLogin(resp):
+	case challenge.Displaced(resp.Header["Www-Authenticate"]) && t.holder.onDisplaced != nil:
+		readAhead(resp)
+		ticket.Displaced(req.Context())
+	case t.holder.onUnauthorized != nil:
 		readAhead(resp)
 		ticket.Refused(req.Context())
 	}
 	return resp, nil
+}
+
+// NeedsRecentLogin reports whether the service wants the user to prove who they are
+// again. The session goes on: do that, and repeat the request.
+func NeedsRecentLogin(resp *http.Response) bool {
+	return resp.StatusCode == http.StatusUnauthorized && challenge.NotRecent(resp.Header["Www-Authenticate"])
 }
 
 // readAhead frees a short response's connection. OnUnauthorized may need it to

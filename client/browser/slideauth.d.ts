@@ -7,7 +7,7 @@ export interface Options {
   /** The service, such as "https://api.example.com". No other origin is sent the token. The default is the page's own. */
   origin?: string;
   /** The service's `transport` setting. The default is "header". */
-  transport?: "header" | "cookie";
+  transport?: "header" | "cookie" | "both";
   /**
    * The service's `request_header`. The default is "Authorization". Browsers carry any other header through a
    * redirect, so with another name a redirect that could leave the origin fails the request.
@@ -15,6 +15,8 @@ export interface Options {
   requestHeader?: string;
   /** The service's `response_header`. The default is "Authorization". */
   responseHeader?: string;
+  /** The service's `end_session_on_login`. If set, `login` sends the token that is held, so that its session ends. */
+  endSessionOnLogin?: boolean;
   /**
    * Where the token is kept. The default is localStorage, which tabs share, or memory where that is blocked.
    * `null` means memory. sessionStorage is copied when a tab is duplicated, and the service takes the copy that
@@ -33,6 +35,13 @@ export interface Options {
    * `login` is under way the call waits, and is made only if that fails.
    */
   onUnauthorized?: (response: Response | AxiosResponseLike) => void;
+  /** Called in place of `onUnauthorized` when a login elsewhere has ended the session. */
+  onDisplaced?: (response: Response | AxiosResponseLike) => void;
+  /**
+   * Called for each 401 that asks the user to prove who they are again, for which `onUnauthorized` never is. The
+   * session goes on: send the proof with `fetch`, not `login`, and repeat the request.
+   */
+  onLoginNotRecent?: (response: Response | AxiosResponseLike) => void;
 }
 
 /** Its methods need no `this`, so they can be passed around. */
@@ -55,7 +64,8 @@ export interface Session {
    */
   login(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
   /**
-   * Sends a logout request, by default a POST, and forgets the token in every tab after a 2xx, 401 or 501.
+   * Sends a logout request, by default a POST, and forgets the token in every tab after a 2xx, a 501 or a 401 that
+   * refuses the token.
    * After any other failure the session is still live, and the token stays so that the user can try again.
    */
   logout(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;

@@ -4,9 +4,13 @@
 // Stands in for the token under cookie transport, where scripts cannot see it.
 const IN_COOKIE = "(cookie)";
 
+// The codes of the two 401s that are no plain logout.
+const DISPLACED = "session_displaced";
+const NOT_RECENT = "insufficient_user_authentication";
+
 export function createSession(options = {}) {
-  const { origin, cookie, requestHeader, responseHeader, storage, key } = readOptions(options);
-  const { onChange, onUnauthorized } = options;
+  const { origin, cookie, both, requestHeader, responseHeader, storage, key } = readOptions(options);
+  const { onChange, onUnauthorized, onDisplaced = onUnauthorized, onLoginNotRecent, endSessionOnLogin } = options;
   const send = options.fetch ?? globalThis.fetch.bind(globalThis);
   // Browsers drop Authorization at a redirect to another origin, and no other header.
   const headerOutlivesRedirect = !cookie && requestHeader.toLowerCase() !== "authorization";
@@ -42,7 +46,8 @@ export function createSession(options = {}) {
   const ours = (url) => parseURL(url, globalThis.document?.baseURI ?? globalThis.location?.href)?.origin === origin;
 
   function adopt(ticket, offered) {
-    if (cookie || ticket.token === null || !isToken(offered) || !stillHeld(ticket)) return;
+    if (cookie || ticket.token === null || !isToken(offered) || !sameLogin(ticket)) return;
+    if (!stillHeld(ticket) && !overtakes(offered, store.read().token, ticket.token)) return;
     const held = claimsOf(ticket.token);
     const next = claimsOf(offered);
     try {
@@ -62,7 +67,8 @@ export function createSession(options = {}) {
   function settle(ticket, status, offered, response) {
     adopt(ticket, offered);
     if (status !== 401 || (!cookie && ticket.token === null)) return;
-    refused(ticket, response);
+    if (challenges(response, NOT_RECENT)) notify(onLoginNotRecent, response);
+    else refused(ticket, response);
   }
 
   function refused(ticket, response) {
@@ -72,16 +78,15 @@ export function createSession(options = {}) {
       postponed.push([ticket, response]); // It is news only if the login fails.
     } else if (ticket.refusals === refusals) {
       refusals++; // so that the rest of a burst stays quiet
-      notify(onUnauthorized, response);
+      notify(challenges(response, DISPLACED) ? onDisplaced : onUnauthorized, response);
     }
   }
 
   // Sends a request to our origin. The response is ours unless a redirect took it elsewhere.
   async function exchange(request, token) {
     const init = { referrer: request.referrer, referrerPolicy: request.referrerPolicy };
-    if (cookie) {
-      if (request.credentials === "same-origin") init.credentials = "include";
-    } else if (token !== null) {
+    if ((cookie || both) && request.credentials === "same-origin") init.credentials = "include";
+    if (!cookie && token !== null) {
       init.headers = new Headers(request.headers);
       init.headers.set(requestHeader, `Bearer ${token}`);
       if (headerOutlivesRedirect && request.redirect === "follow") {
@@ -126,7 +131,9 @@ export function createSession(options = {}) {
       loginsSent++;
       loginsUnderWay++;
       try {
-        const { response, fromUs, offered } = await exchange(post(input, init), null);
+        const request = post(input, init);
+        const presented = endSessionOnLogin && !request.headers.has(requestHeader) ? ticket.token : null;
+        const { response, fromUs, offered } = await exchange(request, presented);
         if (!response.ok || !fromUs || !sameEra(ticket)) return response;
         if (cookie) begin(IN_COOKIE);
         else if (isToken(offered)) begin(offered);
@@ -142,7 +149,7 @@ export function createSession(options = {}) {
       const loginsBefore = loginsSent;
       const { response } = await exchange(post(input, init), ticket.token);
       // 401: it had ended already. 501: with no session store, forgetting is all there is.
-      const ended = response.ok || response.status === 401 || response.status === 501;
+      const ended = response.ok || response.status === 501 || (response.status === 401 && !challenges(response, NOT_RECENT));
       if (ended && sameEra(ticket)) begin(null, loginsSent > loginsBefore);
       return response;
     },
@@ -170,7 +177,7 @@ export function createSession(options = {}) {
         }
         config.slideauth = undefined;
         if (own || config.auth || !ours(axios.getUri(config))) return config;
-        if (cookie) config.withCredentials ??= true;
+        if (cookie || both) config.withCredentials ??= true;
         const ticket = takeTicket();
         if (!cookie && ticket.token !== null) ticket.header = config.headers[requestHeader] = `Bearer ${ticket.token}`;
         config.slideauth = () => ticket; // a function, which axios neither copies nor serialises
@@ -283,7 +290,8 @@ function defaultStorage() {
   }
 }
 
-const OPTIONS = ["origin", "transport", "requestHeader", "responseHeader", "storage", "key", "fetch", "onChange", "onUnauthorized"];
+const FUNCTIONS = ["fetch", "onChange", "onUnauthorized", "onDisplaced", "onLoginNotRecent"];
+const OPTIONS = ["origin", "transport", "requestHeader", "responseHeader", "endSessionOnLogin", "storage", "key", ...FUNCTIONS];
 
 function readOptions(options) {
   const check = (ok, problem) => {
@@ -291,19 +299,19 @@ function readOptions(options) {
   };
   for (const name of Object.keys(options)) check(OPTIONS.includes(name), `unknown option ${name}; the options are ${OPTIONS.join(", ")}`);
   const { transport = "header", requestHeader = "Authorization", responseHeader = "Authorization" } = options;
-  check(transport === "header" || transport === "cookie", 'transport must be "header" or "cookie"');
+  check(["header", "cookie", "both"].includes(transport), 'transport must be "header" or "cookie", or "both"');
   for (const [name, value] of Object.entries({ requestHeader, responseHeader })) {
     check(typeof value === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(value), `${name} must be a header's name alone`);
   }
-  for (const name of ["fetch", "onChange", "onUnauthorized"]) {
+  for (const name of FUNCTIONS) {
     check(options[name] === undefined || typeof options[name] === "function", `${name} must be a function`);
   }
   const url = parseURL(options.origin ?? globalThis.location?.origin);
   check(/^https?:$/.test(url?.protocol) && url.href === `${url.origin}/`, "origin must be like https://api.example.com, with no user, path or query");
   const storage = (options.storage === undefined ? defaultStorage() : options.storage) ?? memoryStorage();
   check(typeof storage.getItem === "function", "storage must be localStorage, sessionStorage or null");
-  const key = options.key ?? `slideauth:${transport}:${url.origin}`;
-  return { origin: url.origin, cookie: transport === "cookie", requestHeader, responseHeader, storage, key };
+  const key = options.key ?? `slideauth:${transport === "cookie" ? transport : "header"}:${url.origin}`;
+  return { origin: url.origin, cookie: transport === "cookie", both: transport === "both", requestHeader, responseHeader, storage, key };
 }
 
 function parseURL(url, base) {
@@ -318,6 +326,17 @@ const isToken = (value) => typeof value === "string" && /^[!-~]{1,8192}$/.test(v
 
 // Another issuer's token names no session until its first refresh.
 const sameSession = (next, held) => [undefined, claimsOf(next)?.sa_sid].includes(claimsOf(held)?.sa_sid);
+
+// Whether a reissue that changed something has raced with a refresh that changed nothing.
+function overtakes(...tokens) {
+  const [offered, held, sent] = tokens.map(claimsOf);
+  if (sent?.sa_sid === undefined || !offered || !held || offered.sa_gen !== held.sa_gen) return false;
+  const content = ({ iat, exp, sa_ms, sa_gen, ...copied }) => JSON.stringify(copied);
+  return offered.sa_sid === sent.sa_sid && content(held) === content(sent) && content(offered) !== content(sent);
+}
+
+// The response is fetch's or axios's.
+const challenges = ({ headers }, code) => String(headers.get?.("www-authenticate") ?? headers["www-authenticate"]).includes(code);
 
 function claimsOf(token) {
   try {

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/slideauth/slideauth/client"
+	"github.com/slideauth/slideauth/internal/challenge"
 	"github.com/slideauth/slideauth/internal/headername"
 )
 
@@ -64,10 +65,10 @@ func (i *Interceptors) Unary(ctx context.Context, method string, req, reply any,
 		return invoke(ctx, method, req, reply, cc, opts...)
 	}
 	c := i.newCall(ctx)
-	var header metadata.MD
-	err := invoke(c.outgoing(), method, req, reply, cc, append(slices.Clip(opts), grpc.Header(&header))...)
+	var header, trailer metadata.MD
+	err := invoke(c.outgoing(), method, req, reply, cc, append(slices.Clip(opts), grpc.Header(&header), grpc.Trailer(&trailer))...)
 	c.adopt(header)
-	return c.ended(err)
+	return c.ended(err, trailer)
 }
 
 // Stream is a grpc.StreamClientInterceptor. It adopts a token during the stream's
@@ -79,7 +80,7 @@ func (i *Interceptors) Stream(ctx context.Context, desc *grpc.StreamDesc, cc *gr
 	c := i.newCall(ctx)
 	s, err := open(c.outgoing(), desc, cc, method, opts...)
 	if err != nil {
-		return nil, c.ended(err)
+		return nil, c.ended(err, nil)
 	}
 	return &stream{ClientStream: s, call: c}, nil
 }
@@ -114,11 +115,25 @@ func (c call) adopt(header metadata.MD) {
 	}
 }
 
-func (c call) ended(err error) error {
-	if status.Code(err) == codes.Unauthenticated {
+// ended also reads the trailer, which a service's own OnError leaves as it is.
+func (c call) ended(err error, trailer metadata.MD) error {
+	if status.Code(err) != codes.Unauthenticated {
+		return err
+	}
+	switch said := append(trailer.Get("www-authenticate"), err.Error()); {
+	case challenge.NotRecent(said):
+	case challenge.Displaced(said):
+		c.ticket.Displaced(c.ctx)
+	default:
 		c.ticket.Refused(c.ctx)
 	}
 	return err
+}
+
+// NeedsRecentLogin reports whether a call failed because the service wants the user
+// to prove who they are again. The session goes on: do that, and repeat the call.
+func NeedsRecentLogin(err error) bool {
+	return status.Code(err) == codes.Unauthenticated && challenge.NotRecent([]string{err.Error()})
 }
 
 type stream struct {
@@ -134,7 +149,10 @@ func (s *stream) Header() (metadata.MD, error) {
 
 func (s *stream) RecvMsg(m any) error {
 	s.awaitHeader()
-	return s.call.ended(s.ClientStream.RecvMsg(m))
+	if err := s.ClientStream.RecvMsg(m); err != nil {
+		return s.call.ended(err, s.Trailer())
+	}
+	return nil
 }
 
 func (s *stream) awaitHeader() {

@@ -27,7 +27,7 @@ func startPuppet(t *testing.T, onToken func(*http.Request)) string {
 		h, query := w.Header(), r.URL.Query()
 		h.Set("Access-Control-Allow-Origin", "*")
 		h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, X-Token")
-		h.Set("Access-Control-Expose-Headers", "Authorization, X-New-Token")
+		h.Set("Access-Control-Expose-Headers", "Authorization, X-New-Token, WWW-Authenticate")
 		h.Set("Cache-Control", "no-store")
 		if r.Method == http.MethodOptions {
 			return
@@ -37,6 +37,7 @@ func startPuppet(t *testing.T, onToken func(*http.Request)) string {
 			onToken(r)
 		}
 		h["Authorization"], h["X-New-Token"], h["Location"] = query["offer"], query["offerCustom"], query["to"]
+		h["Www-Authenticate"] = query["challenge"]
 		if status, err := strconv.Atoi(query.Get("status")); err == nil {
 			w.WriteHeader(status)
 		}

@@ -25,7 +25,7 @@ func TestChi(t *testing.T) {
 	srv := httptest.NewServer(r)
 	defer srv.Close()
 
-	admin, user := a.Issue("root", "admin").Token, a.DueToken()
+	admin, user := a.Due("root", map[string]any{"roles": []string{"admin"}}), a.Due("alice", nil)
 	for raw, want := range map[string]int{"": 401, user: 403, admin: 200} {
 		req := testkit.Must(http.NewRequest("GET", srv.URL+"/users/7", nil))
 		req.Header.Set("Authorization", "Bearer "+raw)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/slideauth/slideauth/adapters/httpauth"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/authtest"
 	"github.com/slideauth/slideauth/internal/testkit"
 )
 
@@ -39,7 +40,7 @@ func TestConnectUnary(t *testing.T) {
 		if _, err := client.CallUnary(t.Context(), req); connect.CodeOf(err) != connect.CodeUnauthenticated {
 			t.Errorf("%s with no token: %v", name, err)
 		}
-		req.Header().Set("Authorization", "Bearer "+a.DueToken())
+		req.Header().Set("Authorization", "Bearer "+a.Due("alice", nil))
 		resp, err := client.CallUnary(t.Context(), req)
 		if err != nil {
 			t.Fatalf("%s: %v", name, err)
@@ -52,7 +53,7 @@ func TestConnectUnary(t *testing.T) {
 
 func TestConnectStreamEnds(t *testing.T) {
 	t.Parallel()
-	endings(t, func(t *testing.T, a *fixture, end func(auth.Issued), cause error) {
+	endings(t, func(t *testing.T, a *authtest.Auth, end func(auth.Issued), cause error) {
 		const procedure = "/test.Service/Chat"
 		seen := make(chan error, 1)
 		mw := testkit.Must(httpauth.New(a.Authenticator, httpauth.Config{}))
@@ -66,7 +67,7 @@ func TestConnectStreamEnds(t *testing.T) {
 				_ = s.Send(message)
 			}
 		})))
-		ctx, issued := testkit.Context(t), a.Issue("alice")
+		ctx, issued := testkit.Context(t), a.Issue("alice", nil)
 		s := connect.NewClient[text, text](srv.Client(), srv.URL+procedure).CallBidiStream(ctx)
 		defer func() { _, _ = s.CloseRequest(), s.CloseResponse() }()
 		s.RequestHeader().Set("Authorization", issued.Token)

@@ -15,12 +15,13 @@ import (
 
 	"github.com/slideauth/slideauth/adapters/fiberauth"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/authtest"
 	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 func TestFibersEventStreamEnds(t *testing.T) {
 	t.Parallel()
-	endings(t, func(t *testing.T, a *fixture, end func(auth.Issued), _ error) {
+	endings(t, func(t *testing.T, a *authtest.Auth, end func(auth.Issued), _ error) {
 		app := fiber.New()
 		app.Use(testkit.Must(fiberauth.New(a.Authenticator, fiberauth.Config{})).Required)
 		returned := make(chan struct{})
@@ -33,7 +34,7 @@ func TestFibersEventStreamEnds(t *testing.T) {
 		l := testkit.Must(net.Listen("tcp", "127.0.0.1:0"))
 		go func() { _ = app.Listener(l, fiber.ListenConfig{DisableStartupMessage: true}) }()
 		defer func() { _ = app.Shutdown() }()
-		ctx, issued := testkit.Context(t), a.Issue("alice")
+		ctx, issued := testkit.Context(t), a.Issue("alice", nil)
 		r := testkit.Must(http.NewRequestWithContext(ctx, "GET", "http://"+l.Addr().String(), nil))
 		r.Header = http.Header{"Authorization": {issued.Token}, "Accept": {"text/event-stream"}}
 		resp, err := http.DefaultClient.Do(r)
@@ -71,7 +72,7 @@ func TestATimedOutFiberHandlerKeepsItsResponse(t *testing.T) {
 		}
 	}, timeout.Config{Timeout: 5 * time.Millisecond}))
 	r := testkit.Must(http.NewRequestWithContext(t.Context(), "GET", "http://127.0.0.1/", nil))
-	r.Header.Set("Authorization", a.DueToken())
+	r.Header.Set("Authorization", a.Due("alice", nil))
 	resp, err := app.Test(r, fiber.TestConfig{Timeout: testkit.Patience}) // in process
 	testkit.Check(t, err)
 	defer resp.Body.Close()

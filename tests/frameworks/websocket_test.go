@@ -17,6 +17,7 @@ import (
 	"github.com/slideauth/slideauth/adapters/ginauth"
 	"github.com/slideauth/slideauth/adapters/httpauth"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/authtest"
 	"github.com/slideauth/slideauth/internal/testkit"
 )
 
@@ -49,14 +50,14 @@ func TestWebSocketsEndWithTheirSession(t *testing.T) {
 // webSocketEnds checks that a WebSocket works and then ends with its session.
 // The router puts Required before h at "/".
 func webSocketEnds(t *testing.T, router func(a *auth.Authenticator, h http.Handler) http.Handler) {
-	endings(t, func(t *testing.T, a *fixture, end func(auth.Issued), _ error) {
+	endings(t, func(t *testing.T, a *authtest.Auth, end func(auth.Issued), _ error) {
 		srv := httptest.NewServer(router(a.Authenticator, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if conn, err := websocket.Accept(w, r, nil); err == nil {
 				go repeat(conn) // past the handler's return, and deaf to its context
 			}
 		})))
 		defer srv.Close()
-		ctx, issued := testkit.Context(t), a.Issue("alice")
+		ctx, issued := testkit.Context(t), a.Issue("alice", nil)
 		header := http.Header{"Authorization": {issued.Token}}
 		conn, _, err := websocket.Dial(ctx, srv.URL, &websocket.DialOptions{HTTPHeader: header}) //nolint:bodyclose // Dial owns it
 		if err != nil {

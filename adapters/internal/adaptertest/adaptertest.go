@@ -3,22 +3,18 @@ package adaptertest
 
 import (
 	"context"
-	"crypto/rand"
 	"io"
 	"log"
-	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/session/memory"
-	"github.com/slideauth/slideauth/token"
+	"github.com/slideauth/slideauth/authtest"
 )
 
 // The ages at which a token is due and expired.
@@ -27,34 +23,11 @@ const (
 	Life = 24 * time.Hour
 )
 
-// Auth is an Authenticator with a store, on a clock that moves only when told.
-type Auth struct {
-	*auth.Authenticator
-	t       testing.TB
-	elapsed atomic.Int64
-}
+// Auth is an authtest.Auth whose claims are roles.
+type Auth struct{ *authtest.Auth }
 
-// NewAuth returns an Auth with a key of its own, which the test closes.
-func NewAuth(t testing.TB, tune ...func(*auth.Config)) *Auth {
-	t.Helper()
-	a, start := &Auth{t: t}, time.Now()
-	now := func() time.Time { return start.Add(time.Duration(a.elapsed.Load())) }
-	store := memory.New(memory.Config{Now: now})
-	cfg := auth.Config{
-		Signer: Must(token.NewHMAC([]byte(rand.Text() + rand.Text()))), Store: store, Now: now, Logger: slog.New(slog.DiscardHandler),
-		// A busy machine must not pass for a failed backend.
-		BackendTimeout: time.Minute, HookTimeout: time.Minute, Cooldown: 2 * time.Minute,
-	}
-	for _, f := range tune {
-		f(&cfg)
-	}
-	a.Authenticator = Must(auth.New(t.Context(), cfg))
-	t.Cleanup(func() {
-		_ = a.Close()
-		_ = store.Close()
-	})
-	return a
-}
+// NewAuth returns an Auth, which the test closes.
+func NewAuth(t testing.TB, tune ...func(*auth.Config)) *Auth { return &Auth{authtest.New(t, tune...)} }
 
 // Must is for set-up that fails only if the test is wrong.
 func Must[T any](v T, err error) T {
@@ -64,12 +37,9 @@ func Must[T any](v T, err error) T {
 	return v
 }
 
-// Advance moves the clock.
-func (a *Auth) Advance(d time.Duration) { a.elapsed.Add(int64(d)) }
-
 // Issue logs a subject in.
 func (a *Auth) Issue(subject string, roles ...string) auth.Issued {
-	return Must(a.Login(a.t.Context(), auth.Login{Subject: subject, Claims: map[string]any{"roles": roles}}))
+	return a.Auth.Issue(subject, map[string]any{"roles": roles})
 }
 
 // DueToken returns a token of alice's whose next request wins the refresh.

@@ -72,7 +72,7 @@ type unclaimed struct{ context.Context }
 
 func (u unclaimed) Value(key any) any {
 	if key == claimsctx.Key {
-		return nil
+		return (*token.Claims)(nil) // typed, so that auth.FromContext looks no further
 	}
 	return u.Context.Value(key)
 }
@@ -90,7 +90,7 @@ func (r *Rules) claims(ctx context.Context) *token.Claims {
 
 // anonymous returns a context without another Authenticator's claims, or nil if ctx has none.
 func (r *Rules) anonymous(ctx context.Context) context.Context {
-	if ctx.Value(claimsctx.Key) != nil && r.claims(ctx) == nil {
+	if c, _ := ctx.Value(claimsctx.Key).(*token.Claims); c != nil && r.claims(ctx) == nil {
 		return unclaimed{ctx}
 	}
 	return nil

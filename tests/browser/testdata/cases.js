@@ -57,7 +57,62 @@ export async function run(name) {
   }
 }
 
+const displaced = { status: 401, challenge: 'Bearer error="invalid_token", error_description="session_displaced"' };
+const notRecent = { status: 401, challenge: 'Bearer error="insufficient_user_authentication", max_age="300"' };
+const asAdmin = jwt({ sa_sid: "s", sa_start: 5, sa_gen: 1, role: "admin" });
+
 export const cases = {
+  async "tells a displaced session from a logout"() {
+    let heard = 0;
+    const { session, log } = start({ onDisplaced: () => heard++ });
+    await Promise.all([session.fetch(reply(displaced)), session.fetch(reply(displaced))]);
+    equal([heard, log.refusals], [1, 0], "calls");
+    await session.fetch(reply({ status: 401 }));
+    equal([heard, log.refusals], [1, 1], "calls after another 401");
+    const plain = start();
+    await plain.session.fetch(reply(displaced));
+    equal(plain.log.refusals, 1, "refusals with no onDisplaced");
+  },
+
+  async "keeps the session when a recent login is demanded"() {
+    let heard = 0;
+    const { session, log } = start({ onLoginNotRecent: () => heard++ });
+    await session.fetch(reply({ ...notRecent, offer: g1 }));
+    await session.logout(reply(notRecent));
+    equal([heard, log.refusals, session.token], [1, 0, g1], "state");
+  },
+
+  async "axios tells the 401s apart"() {
+    const heard = [];
+    const { axios, log } = await startAxios({ onDisplaced: () => heard.push("displaced"), onLoginNotRecent: () => heard.push("old") });
+    for (const query of [notRecent, displaced]) await fails(() => axios.get(reply(query)), "401");
+    equal([heard, log.refusals], [["old", "displaced"], 0], "calls");
+  },
+
+  async "keeps a reissued token whichever way it races with a refresh"() {
+    for (const [early, late, kept] of [[g1, asAdmin, asAdmin], [asAdmin, g1, asAdmin], [g2, asAdmin, g2]]) {
+      const { session, release } = start();
+      const slow = session.fetch(reply({ offer: late, slow: 1 }));
+      await session.fetch(reply({ offer: early }));
+      release();
+      await slow;
+      equal(session.token, kept, "token");
+    }
+  },
+
+  async "presents its token at a login if the service ends that session"() {
+    const { session } = start({ endSessionOnLogin: true });
+    equal(await sent(session.login(reply({ offer: laterSession }))), g0, "sent");
+    equal(await sent(session.login(reply(), { headers: { Authorization: "Basic x" } })), "Basic x", "sent with a header of its own");
+  },
+
+  async "sends the header and the cookie under transport both"() {
+    let seen;
+    const { session } = start({ transport: "both", fetch: async (request) => ((seen = request), new Response()) });
+    await session.fetch(reply());
+    equal([seen.credentials, seen.headers.get("Authorization")], ["include", `Bearer ${g0}`], "request");
+  },
+
   async "sends the token and adopts its successor"() {
     const { session, log } = start();
     equal(await sent(session.fetch(reply({ offer: g1, status: 403 }))), g0, "first token");
