@@ -5,6 +5,8 @@
 // There is one call for each kind of part: [Locker], [Store], [TokenSigner],
 // [RefreshPolicy] and [Adapter]. Each case is a named subtest, and a failure
 // states the rule, what was seen and why it matters. No case can be turned off.
+// [AdapterExtras] checks what an adapter may leave out, and package grpcsuite checks
+// interceptors for gRPC.
 //
 // The cases use random keys and subjects, and all that they write expires, so a
 // server may be shared with other tests. Do not use one that serves production:
