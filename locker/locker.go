@@ -59,6 +59,7 @@ var backends = registry.Registry[Handle]{
 	BuiltIn: map[string]string{
 		"memory": "memory", "redsync": "redsync", "etcd": "etcd",
 		"redis": "redis", "rediss": "redis", "redis+sentinel": "redis", "redis+cluster": "redis",
+		"postgres": "postgres", "postgresql": "postgres", "mysql": "mysql", "sqlite": "sqlite",
 	},
 }
 

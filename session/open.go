@@ -23,6 +23,7 @@ var backends = registry.Registry[Handle]{
 	BuiltIn: map[string]string{
 		"memory": "memory", "etcd": "etcd",
 		"redis": "redis", "rediss": "redis", "redis+sentinel": "redis", "redis+cluster": "redis",
+		"postgres": "postgres", "postgresql": "postgres", "mysql": "mysql", "sqlite": "sqlite",
 	},
 }
 

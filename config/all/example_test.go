@@ -12,6 +12,6 @@ func Example() {
 	fmt.Println(locker.Schemes())
 	fmt.Println(session.Schemes())
 	// Output:
-	// [etcd memory redis redis+cluster redis+sentinel rediss redsync]
-	// [etcd memory redis redis+cluster redis+sentinel rediss]
+	// [etcd memory mysql postgres postgresql redis redis+cluster redis+sentinel rediss redsync sqlite]
+	// [etcd memory mysql postgres postgresql redis redis+cluster redis+sentinel rediss sqlite]
 }

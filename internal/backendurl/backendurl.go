@@ -16,12 +16,18 @@ import (
 	"strings"
 )
 
+// fileScheme names a file and no host, and so needs no slashes.
+const fileScheme = "sqlite"
+
 var (
+	// socketPattern is how libpq writes the directory of a Unix socket as a host.
+	socketPattern = regexp.MustCompile(`^(%2[fF][\w.%-]*)()(?::(\d{1,5}))?$`)
 	schemePattern = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]{0,31}$`)
 	hostPattern   = regexp.MustCompile(`^([\pL\pN._-]+|\[[0-9a-fA-F:.]+(%[\w.-]+)?\])(?::(\d{1,5}))?$`)
 )
 
-// A URL is scheme://[user[:password]@][host[:port],...][/path][?query].
+// A URL is scheme://[user[:password]@][host[:port],...][/path][?query], or
+// sqlite:file[?query], whose Path is the file's name.
 type URL struct {
 	Scheme   string // in lower case
 	Username string
@@ -33,6 +39,9 @@ type URL struct {
 
 // Scheme returns raw's scheme in lower case, or "" if it has none.
 func Scheme(raw string) string {
+	if scheme, _, ok := strings.Cut(strings.TrimSpace(raw), ":"); ok && strings.ToLower(scheme) == fileScheme {
+		return fileScheme
+	}
 	scheme, _, ok := strings.Cut(strings.TrimSpace(raw), "://")
 	if !ok || !schemePattern.MatchString(scheme) {
 		return ""
@@ -45,6 +54,12 @@ func Parse(raw string) (*URL, error) {
 	u := &URL{Scheme: Scheme(raw), Query: map[string]string{}}
 	if u.Scheme == "" {
 		return nil, errors.New("a backend URL starts with a scheme, as in redis://host:6379")
+	}
+	if u.Scheme == fileScheme {
+		if err := u.parseFile(strings.TrimSpace(raw)[len(fileScheme+":"):]); err != nil {
+			return nil, err
+		}
+		return u, nil
 	}
 	authority, rest := strings.TrimSpace(raw)[len(u.Scheme)+len("://"):], ""
 	if i := strings.IndexAny(authority, "/?"); i >= 0 {
@@ -70,12 +85,24 @@ func Parse(raw string) (*URL, error) {
 	return u, nil
 }
 
+func (u *URL) parseFile(rest string) error {
+	path, query, _ := strings.Cut(rest, "?")
+	path, slashes := strings.CutPrefix(path, "//")
+	if slashes && !strings.HasPrefix(path, "/") && strings.Contains(rest, "@") {
+		return errors.New("sqlite: takes a file's name, and no user or password")
+	}
+	return errors.Join(unescape(&u.Path, path, "path"), u.parseQuery(query))
+}
+
 func (u *URL) parseHosts(list string) error {
 	if list == "" {
 		return nil
 	}
 	for i, host := range strings.Split(list, ",") {
 		m := hostPattern.FindStringSubmatch(strings.TrimSpace(host))
+		if m == nil && strings.HasPrefix(u.Scheme, "postgres") {
+			m = socketPattern.FindStringSubmatch(host)
+		}
 		if m == nil {
 			return fmt.Errorf("host %d is not of the form host, host:port or [IPv6]:port", i+1)
 		}

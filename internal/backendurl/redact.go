@@ -28,8 +28,13 @@ func Redact(raw string) string {
 		s += mask + "@"
 	}
 	s += strings.Join(u.Hosts, ",")
-	if u.Path != "" {
-		s += (&url.URL{Path: "/" + u.Path}).EscapedPath()
+	switch path := (&url.URL{Path: u.Path}).EscapedPath(); {
+	case u.Scheme == fileScheme && strings.HasPrefix(path, "/"):
+		s += path
+	case u.Scheme == fileScheme:
+		s = fileScheme + ":" + path
+	case path != "":
+		s += "/" + path
 	}
 	if prefix, ok := u.Query["prefix"]; ok {
 		s += "?prefix=" + strings.NewReplacer("%3A", ":", "%2F", "/").Replace(url.QueryEscape(prefix))

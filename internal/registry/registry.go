@@ -44,20 +44,43 @@ func (r *Registry[T]) Register(scheme string, open func(context.Context, string)
 	r.openers[name] = open
 }
 
-// Schemes returns the registered schemes in order.
-func (r *Registry[T]) Schemes() []string {
+// offers holds an opener for each offer.
+var offers sync.Map
+
+type offer struct{ pkg, scheme string }
+
+// Offer adds built-in schemes to the Registry of a Package, for as long as nobody
+// registers them. A program whose own backend has such a name can then import
+// config/all, whichever of the two is initialized first.
+func Offer[T any](pkg string, schemes []string, open func(context.Context, string) (T, error)) {
+	for _, scheme := range schemes {
+		offers.Store(offer{pkg, scheme}, open)
+	}
+}
+
+// all returns the opener of each scheme.
+func (r *Registry[T]) all() map[string]func(context.Context, string) (T, error) {
+	all := map[string]func(context.Context, string) (T, error){}
+	for scheme := range r.BuiltIn {
+		offered, _ := offers.Load(offer{r.Package, scheme})
+		if open, ok := offered.(func(context.Context, string) (T, error)); ok {
+			all[scheme] = open
+		}
+	}
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return slices.Sorted(maps.Keys(r.openers))
+	maps.Copy(all, r.openers)
+	return all
 }
+
+// Schemes returns the registered schemes in order.
+func (r *Registry[T]) Schemes() []string { return slices.Sorted(maps.Keys(r.all())) }
 
 // Open opens the backend at a URL. Its errors name the URL, redacted.
 func (r *Registry[T]) Open(ctx context.Context, raw string) (T, error) {
 	raw = strings.TrimSpace(raw)
 	scheme := backendurl.Scheme(raw)
-	r.mu.RLock()
-	open := r.openers[scheme]
-	r.mu.RUnlock()
+	open := r.all()[scheme]
 	if open == nil {
 		var none T
 		return none, r.Unknown(scheme)
