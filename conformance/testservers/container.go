@@ -106,6 +106,7 @@ type containerRunner struct {
 	// optional says that nobody asked for this mode, so that an engine without
 	// host networking is a reason to skip.
 	optional bool
+	habits
 }
 
 var errNoHostNetwork = fmt.Errorf("%w: the server is not installed, and the Docker engine's host network cannot be reached from here", errUnavailable)
@@ -132,12 +133,20 @@ func (r containerRunner) run(ctx context.Context, root, dir string, args []strin
 		Labels:     map[string]string{ownerLabel: owner()},
 		ConfigModifier: func(c *container.Config) {
 			c.User = fmt.Sprintf("%d:%d", os.Getuid(), os.Getgid()) // so that we can delete what it writes
+			if r.unprivileged && os.Getuid() == 0 {
+				c.User = fmt.Sprintf("%d:%[1]d", nobody)
+			}
 			c.WorkingDir = dir
 			c.Tty = true // so that its log is plain text
 		},
 		HostConfigModifier: func(c *container.HostConfig) {
 			c.NetworkMode = "host"
 			c.Binds = []string{root + ":" + root + ":z"}
+			for _, path := range r.reads {
+				if _, err := os.Stat(path); err == nil {
+					c.Binds = append(c.Binds, path+":"+path+":ro")
+				}
+			}
 		},
 	})
 	if err != nil {

@@ -38,7 +38,8 @@ type Deployment struct {
 	TLS                *tls.Config
 
 	url      string
-	runner   runner // nil for the user's own servers
+	tlsQuery url.Values // what a SQL server's certified user needs
+	runner   runner     // nil for the user's own servers
 	dir      string
 	cleanups []func() error
 }

@@ -119,7 +119,7 @@ func TestProcessFaultsAndCleanup(t *testing.T) {
 func TestTakenPortIsRetried(t *testing.T) {
 	path := installedRedis(t, modeProcess)
 	var squatter net.Listener
-	d, err := launch(processRunner{path}, func(ctx context.Context, d *Deployment) (err error) {
+	d, err := launch(processRunner{path: path}, func(ctx context.Context, d *Deployment) (err error) {
 		d.Nodes, err = d.newNodes(1)
 		check(t, "making a node", err)
 		check(t, "configuring it", d.Nodes[0].configureRedis())

@@ -1,6 +1,6 @@
-// Package testservers starts real Redis and etcd servers for a test or a
-// benchmark, and breaks them on request. Use it to run the conformance suite,
-// or your own tests, against the kind of deployment that you run in production.
+// Package testservers starts real Redis, etcd, PostgreSQL and MariaDB servers for a
+// test or a benchmark, and breaks them on request. Use it to run the conformance
+// suite, or your own tests, against the kind of deployment that you run in production.
 //
 // Each topology is one function, such as [Redis] or [EtcdCluster]. It returns
 // once the servers are ready, on free loopback ports, and removes them when the
@@ -12,11 +12,11 @@
 //
 //  1. Your own servers, when the topology's variable holds a URL. Each function
 //     names its variable. A test that asks for a fault on them is skipped.
-//  2. Containers, from an image built out of the installed redis-server or etcd
+//  2. Containers, from an image built out of the installed server
 //     and its libraries. Nothing is pulled. This needs Linux and a Docker engine
 //     that shares this machine's network.
 //  3. Local processes, when the server is installed and there is no such engine.
-//  4. Containers from the official images, when the server is not installed.
+//  4. Containers from the official images, when Redis or etcd is not installed.
 //
 // If none applies, the test is skipped with the reason. When CI is set, only 1
 // and 2 are considered, and every skip is a failure. TESTSERVERS_MODE forces 2,

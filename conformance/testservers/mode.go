@@ -29,8 +29,16 @@ var errUnavailable = errors.New("no server available")
 type server struct {
 	name       string
 	find       func() (string, error) // the installed binary
-	image      string                 // the official image
+	image      string                 // the official image, if one can be used
 	entrypoint string                 // the program in the official image
+	habits
+}
+
+// habits are what a runner must know of a server.
+type habits struct {
+	unprivileged bool     // it refuses to run as root
+	forks        bool     // it has a process for each client, and SIGQUIT ends them all at once
+	reads        []string // directories of this machine that it needs, if they exist
 }
 
 var (
@@ -148,7 +156,7 @@ func runnerFor(s server) (runner, error) {
 		return nil, err
 	}
 	if chosen == modeProcess {
-		return processRunner{path}, nil
+		return processRunner{path, s.habits}, nil
 	}
 	e, err := sharedEngine()
 	if err != nil {
@@ -156,7 +164,10 @@ func runnerFor(s server) (runner, error) {
 	}
 	if chosen == modeContainer {
 		image, err := e.once(path, func() (string, error) { return e.build(s.name, path) })
-		return containerRunner{engine: e, image: image, entrypoint: "/bin/" + s.name}, err
+		return containerRunner{engine: e, image: image, entrypoint: "/bin/" + s.name, habits: s.habits}, err
+	}
+	if s.image == "" {
+		return nil, fmt.Errorf("%w: %s runs only from an installed copy", errUnavailable, s.name)
 	}
 	image, err := e.once(s.image, func() (string, error) { return s.image, pull(e.client, s.image, registryTimeout) })
 	if err != nil && m.forced == "" {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"sync"
 	"testing"
 )
@@ -40,6 +41,7 @@ type Node struct {
 	deployment *Deployment
 	dir        string
 	args       []string
+	stale      string                      // a file in dir that a killed server leaves, and that would stop the next
 	probe      func(context.Context) error // succeeds once the server answers
 	peerProxy  *Proxy                      // in front of an etcd member's peer port
 
@@ -56,7 +58,7 @@ func (n *Node) Kill(t testing.TB) {
 }
 
 // Restart kills the server if it runs, and starts it again on the same port.
-// Redis comes back empty, and etcd with its data.
+// Redis comes back empty, and the others with their data.
 func (n *Node) Restart(t testing.TB) {
 	t.Helper()
 	n.deployment.control(t, "restarting "+n.Addr, func(ctx context.Context) error {
@@ -108,6 +110,9 @@ func (n *Node) start(ctx context.Context) error {
 	defer n.mu.Unlock()
 	if err := dropRedisSnapshot(n.dir); err != nil {
 		return err
+	}
+	if n.stale != "" {
+		_ = os.Remove(filepath.Join(n.dir, n.stale)) // there is none at first
 	}
 	var err error
 	n.instance, err = n.deployment.runner.run(ctx, n.deployment.dir, n.dir, n.args)

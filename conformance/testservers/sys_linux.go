@@ -38,7 +38,7 @@ func dieWithParent(cmd *exec.Cmd) {
 func checkSuspended(pid int) error {
 	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
 	for _, thread := range threads {
-		if status, err := os.ReadFile(thread); err == nil && !bytes.Contains(status, []byte("State:\tT")) {
+		if status, err := os.ReadFile(thread); err == nil && !bytes.Contains(status, []byte("State:\tT")) && !bytes.Contains(status, []byte("State:\tZ")) {
 			return errors.New("a thread is still running")
 		}
 	}

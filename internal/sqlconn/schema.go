@@ -93,7 +93,7 @@ func (d *Dialect) Schema(prefix string) ([]string, error) {
 		statements = append(statements, fmt.Sprintf("CREATE %sTABLE IF NOT EXISTS {%s} (\n  %s\n){engine}", kind, t.name, body))
 		statements = append(statements, indexes...)
 	}
-	statements = append(statements, d.Upsert(fmt.Sprintf("INSERT INTO {state} VALUES (1, %d, 0, 0, 0)", version), "id", "id = 1"))
+	statements = append(statements, d.Upsert(fmt.Sprintf("INSERT INTO {state} VALUES (1, %d, (SELECT coalesce(max(seq), 0) FROM {revocations}), 0, 0)", version), "id", "id = 1"))
 	words := d.replacer(prefix)
 	for i, s := range statements {
 		statements[i] = words.Replace(s)
