@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9/logging"
+	_ "modernc.org/sqlite" // for sqlite: URLs
 
 	_ "github.com/slideauth/slideauth/config/all" // the configuration alone picks the backends
 )

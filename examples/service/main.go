@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/rs/cors"
+	_ "modernc.org/sqlite" // for sqlite: URLs
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/httpauth"
