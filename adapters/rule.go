@@ -56,9 +56,10 @@ func holdsAny(claim string, as reading, wanted ...string) (found bool) {
 	// An empty name, as from an unset variable, must match nothing.
 	isWanted := func(v string) bool { return v != "" && slices.Contains(wanted, v) }
 	if strings.HasPrefix(claim, "[") {
-		for item := range jsonobj.Items(claim) {
-			text, isString := jsonobj.String(item)
-			if !isString && item != "null" {
+		r := jsonobj.Read(claim)
+		for r.Enter(); r.More(); {
+			text, ok := r.Text()
+			if !ok {
 				return false
 			}
 			found = found || isWanted(text)

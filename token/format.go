@@ -39,7 +39,7 @@ const (
 // reservedName returns the reserved claim that encoding/json would take name
 // for, or "".
 func reservedName(name string) string {
-	for _, r := range reservedNames {
+	for _, r := range &reservedNames {
 		// The first byte rules out most, for less than EqualFold takes.
 		if name != "" && (name[0]|0x20 == r[0] || name[0] >= utf8.RuneSelf) && strings.EqualFold(name, r) {
 			return r

@@ -65,7 +65,8 @@ func (f Format) unmarshal(payload string) (Claims, error) {
 	}
 	var r registered
 	subjectClaim, custom := f.subjectClaim(), members[:0]
-	for _, m := range members {
+	for i := range members {
+		m := &members[i]
 		slot := r.slot(m.Name)
 		if m.Name == subjectClaim {
 			slot = &r.subject
@@ -73,12 +74,12 @@ func (f Format) unmarshal(payload string) (Claims, error) {
 		switch {
 		case slot != nil:
 			if m.Value != "null" {
-				*slot = m
+				*slot = *m
 			}
 		case reservedName(m.Name) != "" || strings.EqualFold(m.Name, subjectClaim):
 			return Claims{}, invalid("a claim differs from a reserved one only in letter case")
 		default:
-			custom = append(custom, m)
+			custom = append(custom, *m)
 		}
 	}
 

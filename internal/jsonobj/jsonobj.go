@@ -6,7 +6,6 @@ package jsonobj
 import (
 	"encoding/json"
 	"errors"
-	"iter"
 	"strings"
 	"unicode/utf8"
 )
@@ -63,63 +62,6 @@ func SplitString(dst []Member, s string) ([]Member, error) {
 		return nil, errDuplicate
 	}
 	return dst, nil
-}
-
-// Members yields the unescaped names and the values in the text between the
-// braces of an object that Split has accepted.
-func Members(inside string) iter.Seq2[string, string] {
-	return func(yield func(name, value string) bool) {
-		for i := 0; i < len(inside); {
-			name, start := readName(inside, skipSpace(inside, i))
-			end := endOfValue(inside, start, MaxDepth)
-			if end < 0 || !yield(name, inside[start:end]) {
-				return
-			}
-			i = skipSpace(inside, end) + 1
-		}
-	}
-}
-
-// Find returns the value of one of the Members, or "".
-func Find(inside, name string) string {
-	if value := jumpTo(inside, name); value != "" {
-		return value
-	}
-	for held, value := range Members(inside) {
-		if held == name {
-			return value
-		}
-	}
-	return ""
-}
-
-// jumpTo finds most names by a text search, and otherwise returns "". Where no escape
-// comes before, a quote with a letter after it opens a string. Where no brace does
-// either, that string is in no inner object.
-func jumpTo(inside, name string) string {
-	i := strings.Index(inside, name) - 1
-	if i < 0 || (at(name, 0)|0x20)-'a' >= 26 || strings.IndexByte(inside[:i], '\\') >= 0 || strings.IndexByte(inside[:i], '{') >= 0 {
-		return ""
-	}
-	held, start := readName(inside, i)
-	if held != name {
-		return ""
-	}
-	return inside[start:endOfValue(inside, start, MaxDepth)]
-}
-
-// Items yields the values in an array that Split has accepted.
-func Items(array string) iter.Seq[string] {
-	return func(yield func(value string) bool) {
-		for i := 1; i < len(array); {
-			start := skipSpace(array, i)
-			end := endOfValue(array, start, MaxDepth)
-			if end < 0 || !yield(array[start:end]) {
-				return
-			}
-			i = skipSpace(array, end) + 1
-		}
-	}
 }
 
 // String unquotes a Member's Value. It reports false if that is not a string.

@@ -15,7 +15,8 @@ const maxFields = 64
 
 type field struct {
 	name  string
-	index []int // through embedded structs
+	key   string // the name as JSON mostly has it, with its colon
+	index []int  // through embedded structs
 	plan  *plan
 }
 
@@ -50,7 +51,7 @@ func (begun planner) addFields(p *plan, t reflect.Type, path []int) bool {
 		if !plainTag(tag) || p.find(name) >= 0 || len(p.fields) == maxFields {
 			return false
 		}
-		p.fields = append(p.fields, field{name, index, begun.plan(f.Type)})
+		p.fields = append(p.fields, field{name, `"` + name + `":`, index, begun.plan(f.Type)})
 	}
 	return true
 }
@@ -66,18 +67,19 @@ func (p *plan) find(name string) int {
 }
 
 // structure declines a second value for a field, which encoding/json would merge with the first.
-func (p *plan) structure(inside string, v reflect.Value) bool {
+func (p *plan) structure(r *jsonobj.Reader, v reflect.Value) bool {
 	var filled uint64
 	next := 0 // members mostly come in the order of the fields
-	for name, text := range jsonobj.Members(inside) {
+	for r.More() {
 		i := next
-		if i == len(p.fields) || p.fields[i].name != name {
-			if i = p.find(name); i < 0 {
+		if i == len(p.fields) || !r.SkipKey(p.fields[i].key) {
+			if i = p.find(r.Name()); i < 0 {
+				r.Value()
 				continue
 			}
 		}
 		next = i + 1
-		if f := &p.fields[i]; filled&(1<<i) != 0 || !f.plan.value(text, v.FieldByIndex(f.index)) {
+		if f := &p.fields[i]; filled&(1<<i) != 0 || !f.plan.value(r, v.FieldByIndex(f.index)) {
 			return false
 		}
 		filled |= 1 << i

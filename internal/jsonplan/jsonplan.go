@@ -8,7 +8,6 @@ import (
 	"encoding"
 	"encoding/json"
 	"reflect"
-	"strconv"
 	"sync"
 
 	"github.com/slideauth/slideauth/internal/jsonobj"
@@ -39,7 +38,7 @@ func Decode(inside string, target any) bool {
 	if p.kind == reflect.Invalid || !v.IsZero() {
 		return false
 	}
-	if !p.object(inside, v) {
+	if r := jsonobj.Read(inside); !p.object(&r, v) {
 		v.SetZero()
 		return false
 	}
@@ -54,7 +53,8 @@ func As[T any](inside string) (v T, ok bool) {
 	if blank == nil {
 		blank = new(T)
 	}
-	ok = p.object(inside, reflect.ValueOf(blank).Elem())
+	r := jsonobj.Read(inside)
+	ok = p.object(&r, reflect.ValueOf(blank).Elem())
 	v, *blank = *blank, v
 	p.blanks.Put(blank)
 	return v, ok
@@ -102,137 +102,4 @@ func hasOwnRules(t reflect.Type) bool {
 	return t == reflect.TypeFor[json.Number]() ||
 		pointer.Implements(reflect.TypeFor[json.Unmarshaler]()) ||
 		pointer.Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
-}
-
-// value fills v, which is zero, from one JSON value.
-func (p *plan) value(text string, v reflect.Value) bool {
-	switch {
-	case p.kind == reflect.Invalid:
-		return false
-	case text[0] == 'n': // null
-		return true
-	case text[0] == '{':
-		return p.object(text[1:len(text)-1], v)
-	}
-	switch p.kind {
-	case reflect.String:
-		s, ok := jsonobj.String(text)
-		v.SetString(s)
-		return ok
-	case reflect.Bool:
-		v.SetBool(text == "true")
-		return text == "true" || text == "false"
-	case reflect.Int, reflect.Int8, reflect.Int16, reflect.Int32, reflect.Int64:
-		n, err := strconv.Atoi(text)
-		v.SetInt(int64(n))
-		return err == nil && !v.OverflowInt(int64(n))
-	case reflect.Uint, reflect.Uint8, reflect.Uint16, reflect.Uint32, reflect.Uint64:
-		n, err := strconv.ParseUint(text, 10, 64)
-		v.SetUint(n)
-		return err == nil && !v.OverflowUint(n)
-	case reflect.Float32, reflect.Float64:
-		f, err := strconv.ParseFloat(text, v.Type().Bits())
-		v.SetFloat(f)
-		return err == nil
-	case reflect.Slice:
-		return text[0] == '[' && p.slice(text, v)
-	case reflect.Pointer:
-		v.Set(reflect.New(v.Type().Elem()))
-		return p.elem.value(text, v.Elem())
-	case reflect.Interface:
-		v.Set(reflect.ValueOf(untyped(text)))
-		return true
-	}
-	return false
-}
-
-func (p *plan) object(inside string, v reflect.Value) bool {
-	switch p.kind {
-	case reflect.Struct:
-		return p.structure(inside, v)
-	case reflect.Map:
-		return p.mapping(inside, v)
-	case reflect.Pointer:
-		v.Set(reflect.New(v.Type().Elem()))
-		return p.elem.object(inside, v.Elem())
-	case reflect.Interface:
-		v.Set(reflect.ValueOf(untypedObject(inside)))
-		return true
-	}
-	return false
-}
-
-func (p *plan) slice(array string, v reflect.Value) bool {
-	items := make([]string, 0, 8) // gathered first, so that the slice is allocated once
-	for item := range jsonobj.Items(array) {
-		items = append(items, item)
-	}
-	if p.isStrings {
-		return setStrings(items, v.Addr().Interface().(*[]string))
-	}
-	if len(items) == 0 {
-		v.Set(reflect.MakeSlice(v.Type(), 0, 0))
-	}
-	v.Grow(len(items))
-	v.SetLen(len(items))
-	for i, item := range items {
-		if !p.elem.value(item, v.Index(i)) {
-			return false
-		}
-	}
-	return true
-}
-
-// setStrings spares the commonest slice the cost of reflection.
-func setStrings(items []string, list *[]string) (ok bool) {
-	*list = make([]string, len(items))
-	for i, item := range items {
-		if (*list)[i], ok = jsonobj.String(item); !ok && item != "null" {
-			return false
-		}
-	}
-	return true
-}
-
-func (p *plan) mapping(inside string, v reflect.Value) bool {
-	t := v.Type()
-	v.Set(reflect.MakeMap(t))
-	key, elem := reflect.New(t.Key()).Elem(), reflect.New(t.Elem()).Elem()
-	for name, text := range jsonobj.Members(inside) {
-		if elem.SetZero(); !p.elem.value(text, elem) {
-			return false
-		}
-		key.SetString(name)
-		v.SetMapIndex(key, elem)
-	}
-	return true
-}
-
-func untyped(text string) any {
-	switch text[0] {
-	case 'n':
-		return nil
-	case 't', 'f':
-		return text == "true"
-	case '"':
-		s, _ := jsonobj.String(text)
-		return s
-	case '{':
-		return untypedObject(text[1 : len(text)-1])
-	case '[':
-		items := []any{}
-		for item := range jsonobj.Items(text) {
-			items = append(items, untyped(item))
-		}
-		return items
-	}
-	return json.Number(text)
-}
-
-func untypedObject(inside string) map[string]any {
-	object := map[string]any{}
-	for name, text := range jsonobj.Members(inside) {
-		object[name] = untyped(text)
-	}
-	return object
 }
