@@ -3,12 +3,14 @@
 package benchmarks
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"runtime"
+	"runtime/metrics"
 	"slices"
 	"strings"
 	"syscall"
@@ -40,7 +42,7 @@ type table struct {
 // measure runs request as b's loop, and records its cost. The request returns
 // any CPU time that it spent on setting up.
 func (t *table) measure(b *testing.B, row, column string, request func() (setUp time.Duration)) {
-	runtime.GC()
+	settleHeap()
 	b.ReportAllocs()
 	start := cpuTime()
 	for b.Loop() {
@@ -52,6 +54,34 @@ func (t *table) measure(b *testing.B, row, column string, request func() (setUp 
 		t.rows, t.cells[row] = append(t.rows, row), map[string][]float64{}
 	}
 	t.cells[row][column] = append(t.cells[row][column], each/1e3)
+}
+
+var garbage []byte
+
+// settleHeap grows the heap to its steady size, so that no request pays for the
+// first touch of a page, as none does in a service that has run for a while.
+func settleHeap() {
+	runtime.GC()
+	cycles := []metrics.Sample{{Name: "/gc/cycles/total:gc-cycles"}}
+	metrics.Read(cycles)
+	for until := cycles[0].Value.Uint64() + 2; cycles[0].Value.Uint64() < until; metrics.Read(cycles) {
+		garbage = bytes.Repeat([]byte{1}, 16<<10)
+	}
+}
+
+// A scope lets a benchmark free a handler before it builds the next.
+type scope struct {
+	testing.TB
+	cleanups []func()
+}
+
+func (s *scope) Cleanup(f func()) { s.cleanups = append(s.cleanups, f) }
+
+func (s *scope) close() {
+	for _, f := range slices.Backward(s.cleanups) {
+		f()
+	}
+	s.cleanups = nil
 }
 
 func newTable() *table { return &table{cells: map[string]map[string][]float64{}} }
@@ -135,6 +165,30 @@ func (w workload) tokens() ring {
 	return newRing(newSigner(w.algorithm), w.sessions, 1, 0)
 }
 
+var touched byte
+
+// atRandom draws tokens a batch ahead and reads them, since a server's header is
+// fresh from the socket, and not in memory that has long gone cold.
+func atRandom(tokens ring) func() int {
+	var batch [32]int
+	left := 0
+	return func() int {
+		if left == 0 {
+			for i := range batch {
+				batch[i] = rand.IntN(tokens.len())
+			}
+			for offset := 0; offset < tokens.size; offset += 32 {
+				for _, i := range batch {
+					touched += tokens.header(i)[offset]
+				}
+			}
+			left = len(batch)
+		}
+		left--
+		return batch[left]
+	}
+}
+
 // requests returns a function that sends the next request to a warm handler.
 func (w workload) requests(b *testing.B, who contender, tokens ring) func() time.Duration {
 	c, want, seen := newCaller(), http.StatusOK, w.sessions
@@ -153,8 +207,11 @@ func (w workload) requests(b *testing.B, who contender, tokens ring) func() time
 			b.Fatalf("status = %d, want %d", status, want)
 		}
 	}
+	built := &scope{TB: b}
+	b.Cleanup(built.close)
 	warm := func() {
-		h = who.build(b, w.algorithm)
+		built.close()
+		h = who.build(built, w.algorithm)
 		for i := range seen {
 			if send(i); i%100 == 0 {
 				runtime.Gosched() // let the background reports keep up
@@ -167,7 +224,8 @@ func (w workload) requests(b *testing.B, who contender, tokens ring) func() time
 	case w.sessions == fewSessions:
 		return func() time.Duration { next++; send(next % fewSessions); return 0 }
 	case !w.firstUse:
-		return func() time.Duration { send(rand.IntN(w.sessions)); return 0 }
+		draw := atRandom(tokens)
+		return func() time.Duration { send(draw()); return 0 }
 	}
 	return func() (setUp time.Duration) {
 		if next == w.sessions {
@@ -175,7 +233,7 @@ func (w workload) requests(b *testing.B, who contender, tokens ring) func() time
 			defer b.StartTimer()
 			start := cpuTime()
 			warm()
-			runtime.GC()
+			settleHeap()
 			next, setUp = seen, cpuTime()-start
 		}
 		send(next)
