@@ -17,6 +17,9 @@ const (
 	// The table of reported tokens has room for two million, in 8 MiB.
 	reportedBuckets = 1 << 18
 	reportedWays    = 8
+	// One use in busyOneIn copies a token's fingerprint to the table of busy tokens.
+	busySlots = 1 << 13
+	busyOneIn = 32
 )
 
 // A reporter tells the store, in the background, that a token has been used for
@@ -29,6 +32,8 @@ type reporter struct {
 	// reported holds a fingerprint of each token that was queued. A full bucket
 	// forgets one at random.
 	reported *[reportedBuckets][reportedWays]atomic.Uint32
+	// busy repeats some of them, in few enough bytes to stay in the processor's cache.
+	busy [busySlots]atomic.Uint64
 }
 
 func (a *Authenticator) newReporter() *reporter {
@@ -46,10 +51,20 @@ func (a *Authenticator) newReporter() *reporter {
 
 // saw queues a report unless this token has had one. It never blocks.
 func (r *reporter) saw(ctx context.Context, c *token.Claims, now time.Time) {
-	bucket, mark := r.locate(c.SessionID, c.Generation)
+	hash := r.hash(c.SessionID, c.Generation)
+	busy := &r.busy[hash%busySlots]
+	if busy.Load() == hash {
+		return
+	}
+	bucket, mark := r.locate(hash)
 	var slot *atomic.Uint32
 	for i := range bucket {
 		if held := bucket[i].Load(); held == mark {
+			if rand.IntN(busyOneIn) == 0 {
+				if busy.Store(hash); bucket[i].Load() != mark { // forgotten meanwhile
+					busy.Store(0)
+				}
+			}
 			return
 		} else if held == 0 && slot == nil {
 			slot = &bucket[i]
@@ -91,14 +106,19 @@ func (r *reporter) send(record session.Record) error {
 
 // forget makes the token's next use report it again.
 func (r *reporter) forget(id string, generation int64) {
-	bucket, mark := r.locate(id, generation)
+	hash := r.hash(id, generation)
+	bucket, mark := r.locate(hash)
 	for i := range bucket {
 		bucket[i].CompareAndSwap(mark, 0)
 	}
+	r.busy[hash%busySlots].CompareAndSwap(hash, 0)
+}
+
+func (r *reporter) hash(id string, generation int64) uint64 {
+	return maphash.String(r.seed, id) + uint64(generation)*0x9e3779b97f4a7c15
 }
 
 // locate returns a token's bucket and its fingerprint, which is never zero.
-func (r *reporter) locate(id string, generation int64) (*[reportedWays]atomic.Uint32, uint32) {
-	hash := maphash.String(r.seed, id) + uint64(generation)*0x9e3779b97f4a7c15
+func (r *reporter) locate(hash uint64) (*[reportedWays]atomic.Uint32, uint32) {
 	return &r.reported[hash%reportedBuckets], uint32(hash>>32) | 1
 }

@@ -31,8 +31,14 @@ func (s *Set) name(subjectHash uint64, subject, id string) name {
 	if id == "" {
 		return name{subject, id, subjectHash}
 	}
-	return name{subject, id, subjectHash*mix + maphash.String(s.seed, id)}
+	return name{subject, id, s.sessionHash(subjectHash, id)}
 }
+
+func (s *Set) sessionHash(subjectHash uint64, id string) uint64 {
+	return subjectHash*mix + maphash.String(s.seed, id)
+}
+
+func (s *Set) mayHave(hash uint64) bool { return s.shards[hash%Shards].mayHave(hash) }
 
 func (s *Set) hashStored(subject, id []byte) uint64 {
 	if len(id) == 0 {
@@ -95,6 +101,9 @@ func (s *Set) merge(subject, id string, e entry, confirm bool) (news bool) {
 // milliseconds, has ended the token's session.
 func (s *Set) Covers(c *token.Claims, now int64) bool {
 	hash := s.hash(c.Subject)
+	if !s.mayHave(hash) && !s.mayHave(s.sessionHash(hash, c.SessionID)) {
+		return false // as for most requests, which so build no names
+	}
 	if e := s.get(s.name(hash, c.Subject, "")); now < e.until && EpochOf(c) < e.value {
 		return true
 	}
