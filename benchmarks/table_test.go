@@ -86,7 +86,7 @@ func (s *scope) close() {
 
 func newTable() *table { return &table{cells: map[string]map[string][]float64{}} }
 
-// print gives medians, each with its ratio to the first column's.
+// print gives medians, each with its ratio to the first column's unless that is tiny.
 func (t *table) print(columns ...string) {
 	w := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
 	fmt.Fprint(w, "\nCPU µs a request\t"+strings.Join(columns, "\t")+"\n")
@@ -104,7 +104,9 @@ func (t *table) print(columns ...string) {
 				for round := range cell {
 					ratios[round] = cell[round] / first[round]
 				}
-				fmt.Fprintf(w, " (%.1fx)", median(ratios))
+				if ratio := median(ratios); ratio > 0.5 {
+					fmt.Fprintf(w, " (%.1fx)", ratio)
+				}
 			}
 		}
 		fmt.Fprintln(w)

@@ -109,13 +109,13 @@ func (m *Middleware) gate(c fiber.Ctx, g httprules.Gate) error {
 	ctx, reply, err := m.rules.Admit(c.Context(), req, m.hooks.Fit(c, g))
 	if ctx != nil {
 		c.SetContext(ctx)
-		// As a context, a fiber.Ctx looks only in its locals.
-		c.Locals(claimsctx.Key, ctx.Value(claimsctx.Key))
+		// As a context, a fiber.Ctx looks only in its locals. Locals would allocate.
+		c.RequestCtx().SetUserValue(claimsctx.Key, ctx.Value(claimsctx.Key))
 	}
 	if reply != nil {
 		// A net/http handler's context is the locals too. fasthttp closes them when it
 		// is done with the request, which releases a stream.
-		c.RequestCtx().SetUserValue(httprules.ReplyKey{}, reply) // Locals would allocate
+		c.RequestCtx().SetUserValue(httprules.ReplyKey{}, reply)
 		for _, name := range reply.DroppedHeaders(req) {
 			deleteFold(&c.Request().Header, name)
 		}

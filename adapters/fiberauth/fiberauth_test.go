@@ -112,7 +112,7 @@ func TestAllocations(t *testing.T) {
 		})
 	}
 	mw := at.Must(fiberauth.New(a.Authenticator, fiberauth.Config{}))
-	if ours := cost(mw.Required) - cost(fiber.Ctx.Next); ours > 4 {
+	if ours := cost(mw.Required) - cost(fiber.Ctx.Next); ours > 3 {
 		t.Errorf("%v allocations", ours)
 	}
 }

@@ -106,8 +106,8 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Re
 	switch {
 	case res.Refreshed != nil:
 		reply.owe(r.deliver(ctx, req, *res.Refreshed, src.inCookie), src.raw)
-	case src.behind != "" && !opts.NoRefresh:
-		reply.owe(&delivery{header: r.responseHeader, token: src.raw}, src.behind)
+	case src.behind != nil && !opts.NoRefresh:
+		reply.owe(&delivery{header: r.responseHeader, token: src.raw}, *src.behind)
 	case src.inURL:
 		reply.delivery.Store(uncached)
 	}

@@ -15,8 +15,8 @@ type source struct {
 	raw string
 	// inCookie is also set for a cookie that stands in for an older token in the header.
 	inCookie, inURL bool
-	// behind is that older token.
-	behind string
+	// behind is that older token, or nil. As a pointer it lets a source stay in registers.
+	behind *string
 }
 
 // find looks in the application's own place, the header, the URL and the cookie, in that order.
@@ -106,7 +106,7 @@ func (r *Rules) newerOfBoth(ctx context.Context, req Request, raw string) source
 	own, ownErr := r.auth.Peek(ctx, raw)
 	c, err := r.auth.Peek(ctx, other)
 	if ownErr == nil && err == nil && c.SessionID == own.SessionID && c.Generation > own.Generation && r.origins.allows(req, true) {
-		return source{raw: other, inCookie: true, behind: raw}
+		return source{raw: other, inCookie: true, behind: new(raw)}
 	}
 	return source{raw: raw}
 }
