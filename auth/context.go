@@ -2,9 +2,13 @@ package auth
 
 import (
 	"context"
+	"encoding/json"
 	"reflect"
 
+	"github.com/golang-jwt/jwt/v5"
+
 	"github.com/slideauth/slideauth/internal/claimsctx"
+	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -19,6 +23,35 @@ func FromContext(ctx context.Context) (token.Claims, bool) {
 		return token.Claims{}, false
 	}
 	return *c, true
+}
+
+// Issuer returns the iss claim of the token that an adapter admitted ctx's request
+// with, or "". It reads the token again at each call.
+func Issuer(ctx context.Context) string {
+	issuer, _ := payloadIn(ctx).GetIssuer()
+	return issuer
+}
+
+// Audience is Issuer for the aud claim.
+func Audience(ctx context.Context) []string {
+	audience, _ := payloadIn(ctx).GetAudience()
+	return audience
+}
+
+// payloadIn serves the claims that token.Claims leave to the signer. The token
+// has been verified. One that is no JWT has none.
+func payloadIn(ctx context.Context) (payload jwt.MapClaims) {
+	reply, ok := ctx.Value(claimsctx.ReplyKey{}).(claimsctx.Reply)
+	if !ok {
+		reply, ok = requestContext(ctx).Value(claimsctx.ReplyKey{}).(claimsctx.Reply)
+	}
+	if _, authenticated := FromContext(ctx); !ok || !authenticated {
+		return nil
+	}
+	parts, _ := compact.Split(reply.Checked())
+	data, _ := compact.Decode(nil, []byte(parts.Payload))
+	_ = json.Unmarshal(data, &payload) // it then stays empty
+	return payload
 }
 
 // ginSelf is gin.ContextKey, for which a *gin.Context returns itself.

@@ -2,6 +2,7 @@ package authtest_test
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"io"
 	"net/http"
@@ -22,6 +23,7 @@ import (
 	"github.com/slideauth/slideauth/authtest"
 	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/policy"
+	"github.com/slideauth/slideauth/token"
 )
 
 func init() { gin.SetMode(gin.TestMode) }
@@ -139,4 +141,28 @@ func (c withValuesOf) Value(key any) any {
 		return v
 	}
 	return c.gin.Value(key)
+}
+
+func TestIssuerAndAudienceInEachFramework(t *testing.T) {
+	key := testkit.Must(token.NewKey(token.KeyConfig{Secret: []byte(rand.Text() + rand.Text())}))
+	a := authtest.New(t, func(c *auth.Config) {
+		c.Signer = testkit.Must(token.NewSigner(token.Config{Key: key, Issuer: "shop", Audience: "api"}))
+	})
+	read := make(chan string, 2)
+	note := func(ctx context.Context) { read <- fmt.Sprint(auth.Issuer(ctx), auth.Audience(ctx)) }
+
+	ginMW, router := testkit.Must(ginauth.New(a.Authenticator, ginauth.Config{})), gin.New()
+	router.GET("/", ginMW.Required, ginMW.Stream, func(c *gin.Context) { note(c) })
+	router.ServeHTTP(httptest.NewRecorder(), a.As(get(), "alice", nil))
+	fiberMW, app := testkit.Must(fiberauth.New(a.Authenticator, fiberauth.Config{})), fiber.New()
+	app.Get("/", fiberMW.Required, func(c fiber.Ctx) error { note(c); return nil })
+	_ = testkit.Must(app.Test(a.As(get(), "alice", nil), fiber.TestConfig{Timeout: time.Minute})).Body.Close()
+	for _, framework := range []string{"Gin", "Fiber"} {
+		if got := testkit.Receive(t, read); got != "shop[api]" {
+			t.Errorf("%s read %q", framework, got)
+		}
+	}
+	if note(t.Context()); <-read != "[]" {
+		t.Error("a context with no request has an issuer")
+	}
 }

@@ -16,6 +16,7 @@ package config
 import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/token"
 )
 
 // Config holds the settings. A zero field takes its default, and printing,
@@ -77,11 +78,14 @@ type Config struct {
 	LegacyIssue      bool   `yaml:"legacy_issue,omitempty" json:"legacy_issue,omitzero"`
 
 	// These are as in token.Config. CacheSize may be Off.
-	Issuer       string `yaml:"issuer,omitempty" json:"issuer,omitzero" setting:"to=token,jwks"`
-	Audience     string `yaml:"audience,omitempty" json:"audience,omitzero" setting:"to=token,jwks"`
-	SubjectClaim string `yaml:"subject_claim,omitempty" json:"subject_claim,omitzero" setting:"to=token,jwks default=sub"`
-	TokenType    string `yaml:"token_type,omitempty" json:"token_type,omitzero" setting:"to=token.Type,jwks.Type strict=slideauth+jwt"`
-	CacheSize    Size   `yaml:"cache_size,omitempty" json:"cache_size,omitzero" setting:"to=token.CacheBytes,jwks.CacheBytes default=32MiB off=-1"`
+	Issuer           string            `yaml:"issuer,omitempty" json:"issuer,omitzero" setting:"to=token,jwks"`
+	Audience         string            `yaml:"audience,omitempty" json:"audience,omitzero" setting:"to=token,jwks"`
+	IssuerOptional   bool              `yaml:"issuer_optional,omitempty" json:"issuer_optional,omitzero" setting:"to=token,jwks needs=issuer"`
+	AudienceOptional bool              `yaml:"audience_optional,omitempty" json:"audience_optional,omitzero" setting:"to=token,jwks needs=audience"`
+	SubjectClaim     string            `yaml:"subject_claim,omitempty" json:"subject_claim,omitzero" setting:"to=token,jwks default=sub"`
+	SubjectType      token.SubjectType `yaml:"subject_type,omitempty" json:"subject_type,omitzero" setting:"to=token oneof=string,number"`
+	TokenType        string            `yaml:"token_type,omitempty" json:"token_type,omitzero" setting:"to=token.Type,jwks.Type strict=slideauth+jwt"`
+	CacheSize        Size              `yaml:"cache_size,omitempty" json:"cache_size,omitzero" setting:"to=token.CacheBytes,jwks.CacheBytes default=32MiB off=-1"`
 
 	// Lock is the URL of the lock backend. The default is memory://.
 	Lock     URL    `yaml:"lock,omitempty" json:"lock,omitzero" setting:"group=lock default=memory://"`

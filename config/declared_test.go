@@ -71,7 +71,7 @@ func TestTheDocsTableHasEachSettingWithItsDefault(t *testing.T) {
 		}
 	}
 	// Between them, these meet every condition.
-	samples := []Config{{}, {Transport: "cookie", SecretFile: "s"}, {JWKSURL: NewURL("https://issuer.test")}}
+	samples := []Config{{}, {Transport: "cookie", SecretFile: "s"}, {JWKSURL: NewURL("https://issuer.test")}, {Issuer: "shop", Audience: "api"}}
 	for _, f := range fields {
 		i := slices.IndexFunc(samples, func(c Config) bool { return f.applies(&c) })
 		if i < 0 {

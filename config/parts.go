@@ -29,8 +29,10 @@ var conditions = map[string]struct {
 	holds     func(*Config) bool
 	otherwise string
 }{
-	"cookie": {func(c *Config) bool { return c.Transport.UsesCookie() }, "transport is not cookie"},
-	"jwks":   {func(c *Config) bool { return len(c.given(group("jwks_url")...)) > 0 }, "there is no jwks_url"},
+	"cookie":   {func(c *Config) bool { return c.Transport.UsesCookie() }, "transport is not cookie"},
+	"jwks":     {func(c *Config) bool { return len(c.given(group("jwks_url")...)) > 0 }, "there is no jwks_url"},
+	"issuer":   {func(c *Config) bool { return c.Issuer != "" }, "there is no issuer"},
+	"audience": {func(c *Config) bool { return c.Audience != "" }, "there is no audience"},
 	"key_files": {func(c *Config) bool {
 		return slices.ContainsFunc(c.given(keySettings...), func(name string) bool { return fieldNamed(name).isPath() })
 	}, "no key comes from a file"},

@@ -55,20 +55,21 @@ type Format struct {
 	Issuer string
 	// Audience, if set, is written as aud and required among a token's audiences.
 	Audience string
-	// SubjectClaim names the claim that holds the subject. The default is "sub".
+	// IssuerOptional and AudienceOptional let a token with no such claim pass, while
+	// those from before the setting live. A wrong value is still refused.
+	IssuerOptional, AudienceOptional bool
+	// SubjectClaim names the claim that holds the subject. The default is "sub". A JSON
+	// Pointer, such as "/user/id", names a nested one, which is also read as a custom claim.
 	SubjectClaim string
+	// SubjectType is SubjectString by default.
+	SubjectType SubjectType
 }
 
-func (f Format) subjectClaim() string { return cmp.Or(f.SubjectClaim, "sub") }
-
 func (f Format) validate() error {
-	if name := f.subjectClaim(); name != "sub" && reservedName(name) != "" {
-		return fmt.Errorf("the subject claim cannot be %q, which has another meaning", name)
-	}
 	if !utf8.ValidString(f.Issuer) || !utf8.ValidString(f.Audience) || !utf8.ValidString(f.SubjectClaim) {
 		return errors.New("the issuer, the audience and the subject claim must be valid UTF-8")
 	}
-	return nil
+	return f.validateSubject()
 }
 
 // Marshal returns the payload for c. The claims need a subject and an expiry,
@@ -78,7 +79,9 @@ func (f Format) Marshal(c Claims) ([]byte, error) {
 		return nil, err
 	}
 	w := payloadWriter{buf: make([]byte, 0, 256+len(c.Custom.members))}
-	f.writeIdentity(&w, c)
+	if err := f.writeIdentity(&w, &c); err != nil {
+		return nil, err
+	}
 	w.seconds("iat", c.IssuedAt)
 	w.seconds("nbf", c.NotBefore)
 	w.seconds("exp", c.ExpiresAt)
@@ -100,21 +103,28 @@ func (f Format) Marshal(c Claims) ([]byte, error) {
 }
 
 // writeIdentity writes the subject, issuer and audience, each in another
-// issuer's spelling where that still means the same.
-func (f Format) writeIdentity(w *payloadWriter, c Claims) {
+// issuer's spelling where that still means the same. It puts a nested subject in c.Custom.
+func (f Format) writeIdentity(w *payloadWriter, c *Claims) error {
 	inherited := map[string]string{}
 	members, _ := jsonobj.Split(nil, []byte(c.inherited)) // valid by construction, or empty
 	for _, m := range members {
 		inherited[m.Name] = m.Value
 	}
-	name, subject := f.subjectClaim(), jsonobj.Quote(c.Subject)
+	name := f.subjectClaim()
+	subject, err := f.subjectValue(c, inherited[name])
+	if err != nil {
+		return err
+	}
 	if name != "sub" {
-		w.raw("sub", cmp.Or(inherited["sub"], subject))
+		w.raw("sub", cmp.Or(inherited["sub"], jsonobj.Quote(c.Subject)))
 	}
-	if inherited[name] == c.Subject {
-		subject = c.Subject // a number
+	if path := f.subjectPath(); path == nil {
+		w.raw(name, subject)
+	} else if object, ok := withSubject("{"+c.Custom.members+"}", path, c.Subject, subject); ok {
+		c.Custom = Custom{members: object[1 : len(object)-1]}
+	} else {
+		return fmt.Errorf("custom claims: they clash with the subject claim %s; leave the subject out of them, or make it the same", name)
 	}
-	w.raw(name, subject)
 
 	if f.Issuer != "" {
 		w.raw("iss", jsonobj.Quote(f.Issuer))
@@ -126,6 +136,7 @@ func (f Format) writeIdentity(w *payloadWriter, c Claims) {
 	} else if f.Audience != "" {
 		w.raw("aud", jsonobj.Quote(f.Audience))
 	}
+	return nil
 }
 
 func (f Format) checkClaims(c Claims) error {

@@ -29,8 +29,14 @@ type Config struct {
 	Issuer string
 	// Audience, if set, is written as aud and required among a token's audiences.
 	Audience string
-	// SubjectClaim names the claim that holds the subject. The default is "sub".
+	// IssuerOptional and AudienceOptional let a token with no such claim pass, while
+	// those from before the setting live. A wrong value is still refused.
+	IssuerOptional, AudienceOptional bool
+	// SubjectClaim names the claim that holds the subject. The default is "sub". A JSON
+	// Pointer, such as "/user/id", names a nested one, which is also read as a custom claim.
 	SubjectClaim string
+	// SubjectType is SubjectString by default.
+	SubjectType SubjectType
 	// Type, if set, is written as the typ header and required, so that no other
 	// token under the same key is a login. By default it is JWT, and any passes.
 	Type string
@@ -57,7 +63,10 @@ var (
 
 // NewSigner returns a Signer for cfg.
 func NewSigner(cfg Config) (*Signer, error) {
-	s := &Signer{format: Format{Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim}, typ: cfg.Type}
+	s := &Signer{format: Format{
+		Issuer: cfg.Issuer, Audience: cfg.Audience, IssuerOptional: cfg.IssuerOptional, AudienceOptional: cfg.AudienceOptional,
+		SubjectClaim: cfg.SubjectClaim, SubjectType: cfg.SubjectType,
+	}, typ: cfg.Type}
 	s.cacheBytes = cmp.Or(cfg.CacheBytes, defaultCacheBytes)
 	if err := errors.Join(s.format.validate(), s.SetKeys(cfg.Key, cfg.VerifyKeys...)); err != nil {
 		return nil, err

@@ -144,12 +144,17 @@ func (f Format) readIdentity(c *Claims, r *registered) error {
 	var room [4]jsonobj.Member
 	inherited := room[:0]
 
+	if path := f.subjectPath(); path != nil && r.subject.Value == "" {
+		r.subject = f.nestedSubject(c.Custom, path)
+	}
 	if r.subject.Value == "" && !c.Foreign() {
 		r.subject = r.sub // issued before the subject claim was configured
 	}
 	var isString bool
 	if c.Subject, isString = jsonobj.String(r.subject.Value); !isString && isWholeNumber(r.subject.Value) {
-		c.Subject, inherited = r.subject.Value, append(inherited, r.subject)
+		if c.Subject = r.subject.Value; f.SubjectType != SubjectNumber {
+			inherited = append(inherited, r.subject)
+		}
 	}
 	if c.Subject == "" {
 		return invalid("the " + f.subjectClaim() + " claim is missing, or is not a string or a whole number")
@@ -160,6 +165,7 @@ func (f Format) readIdentity(c *Claims, r *registered) error {
 
 	iss, isString := jsonobj.String(r.iss.Value)
 	switch {
+	case f.IssuerOptional && iss == "" && (isString || r.iss.Value == ""):
 	case f.Issuer != "" && iss != f.Issuer:
 		return invalid("it is not from the configured issuer")
 	case r.iss.Value != "" && !isString:
@@ -168,7 +174,8 @@ func (f Format) readIdentity(c *Claims, r *registered) error {
 		inherited = append(inherited, r.iss)
 	}
 
-	if aud, _ := jsonobj.String(r.aud.Value); aud != f.Audience || aud == "" && r.aud.Value != "" {
+	excused := f.AudienceOptional && (r.aud.Value == "" || r.aud.Value == `""` || r.aud.Value == "[]")
+	if aud, _ := jsonobj.String(r.aud.Value); !excused && (aud != f.Audience || aud == "" && r.aud.Value != "") {
 		if err := f.checkAudience(r.aud.Value); err != nil {
 			return err
 		}

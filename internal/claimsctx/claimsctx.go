@@ -1,6 +1,15 @@
-// Package claimsctx holds the context key that package auth reads claims from.
+// Package claimsctx holds the context keys that package auth reads claims from.
 package claimsctx
 
 // Key maps to a *token.Claims. It is a string because Gin's context looks up
 // only strings among a request's own values.
 const Key = "github.com/slideauth/slideauth/auth.claims"
+
+// ReplyKey maps to the Reply of the innermost gate that admitted a request.
+type ReplyKey struct{}
+
+// A Reply is what package auth needs of one.
+type Reply interface {
+	// Checked returns the token that the claims came from, or "".
+	Checked() string
+}

@@ -40,12 +40,13 @@ type Config struct {
 	// Algorithms are for RSA keys that name none. The default is RS256.
 	Algorithms []string
 
-	// Issuer, Audience, SubjectClaim, Type and CacheBytes are as in token.Config.
-	Issuer       string
-	Audience     string
-	SubjectClaim string
-	Type         string
-	CacheBytes   int
+	// These are as in token.Config.
+	Issuer                           string
+	Audience                         string
+	IssuerOptional, AudienceOptional bool
+	SubjectClaim                     string
+	Type                             string
+	CacheBytes                       int
 
 	// Logger is told when fetching fails and recovers, and why a key is skipped.
 	// The default is slog.Default().
@@ -115,6 +116,7 @@ func NewVerifier(ctx context.Context, cfg Config) (*Verifier, error) {
 	}
 	v.signer, err = token.NewSigner(token.Config{
 		VerifyKeys: keys, Issuer: cfg.Issuer, Audience: cfg.Audience, SubjectClaim: cfg.SubjectClaim, Type: cfg.Type, CacheBytes: cfg.CacheBytes,
+		IssuerOptional: cfg.IssuerOptional, AudienceOptional: cfg.AudienceOptional,
 	})
 	if err != nil {
 		return nil, err

@@ -10,7 +10,7 @@ import (
 )
 
 // ReplyKey maps to the innermost *Reply in a context.
-type ReplyKey struct{}
+type ReplyKey = claimsctx.ReplyKey
 
 // ReplyOf returns the Reply of the innermost gate that admitted the request, or nil.
 func ReplyOf(ctx context.Context) *Reply {

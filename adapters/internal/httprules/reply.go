@@ -117,6 +117,14 @@ func (r *Reply) checkedBy(a *auth.Authenticator) *Reply {
 	return r
 }
 
+// Checked implements claimsctx.Reply.
+func (r *Reply) Checked() string {
+	if r = r.checkedBy(r.by); r != nil {
+		return r.raw
+	}
+	return ""
+}
+
 // hold notes what a handler has told the client of a to hold.
 func (r *Reply) hold(a *auth.Authenticator, token string) {
 	if r = r.checkedBy(a); r != nil {
