@@ -83,11 +83,16 @@ func TestBehindMiddleware(t *testing.T) {
 
 	fiberMW, app := testkit.Must(fiberauth.New(a.Authenticator, fiberauth.Config{Wire: wire})), fiber.New()
 	app.Get("/", fiberMW.Guard(adapters.Role("admin")), func(c fiber.Ctx) error { return c.SendString(subject(c)) })
-	resp := testkit.Must(app.Test(a.As(get(), "alice", admin), fiber.TestConfig{Timeout: time.Minute}))
-	defer resp.Body.Close()
-	if body := string(testkit.Must(io.ReadAll(resp.Body))); body != "alice" {
+	if body := fetch(t, app, a.As(get(), "alice", admin)); body != "alice" {
 		t.Errorf("Fiber answered %q", body)
 	}
+}
+
+func fetch(t *testing.T, app *fiber.App, r *http.Request) (body string) {
+	resp, err := app.Test(r, fiber.TestConfig{Timeout: time.Minute})
+	testkit.Check(t, err)
+	defer resp.Body.Close()
+	return string(testkit.Must(io.ReadAll(resp.Body)))
 }
 
 func TestTokens(t *testing.T) {
@@ -156,7 +161,7 @@ func TestIssuerAndAudienceInEachFramework(t *testing.T) {
 	router.ServeHTTP(httptest.NewRecorder(), a.As(get(), "alice", nil))
 	fiberMW, app := testkit.Must(fiberauth.New(a.Authenticator, fiberauth.Config{})), fiber.New()
 	app.Get("/", fiberMW.Required, func(c fiber.Ctx) error { note(c); return nil })
-	_ = testkit.Must(app.Test(a.As(get(), "alice", nil), fiber.TestConfig{Timeout: time.Minute})).Body.Close()
+	fetch(t, app, a.As(get(), "alice", nil))
 	for _, framework := range []string{"Gin", "Fiber"} {
 		if got := testkit.Receive(t, read); got != "shop[api]" {
 			t.Errorf("%s read %q", framework, got)

@@ -22,8 +22,8 @@ func TestThe401sAreToldApart(t *testing.T) {
 	}}))
 	server := httptest.NewServer(mw.RecentLogin(time.Minute)(http.NotFoundHandler()))
 	defer server.Close()
-	displaced := a.Issue("bob", nil).Token
-	a.Advance(time.Minute)
+	displaced, old := a.Issue("bob", nil).Token, a.Issue("dan", nil).Token
+	a.Advance(time.Hour)
 	a.Issue("bob", nil)
 
 	for name, tt := range map[string]struct {
@@ -35,7 +35,8 @@ func TestThe401sAreToldApart(t *testing.T) {
 		"displaced":                  {token: displaced, hearsDisplaced: true, want: []string{"displaced"}},
 		"displaced, with no handler": {token: displaced, want: []string{"unauthorized"}},
 		"logged out":                 {token: a.Revoked("carol", nil), hearsDisplaced: true, want: []string{"unauthorized"}},
-		"an old login":               {token: a.Due("alice", nil), hearsDisplaced: true, recent: true, replaced: true},
+		"an old login":               {token: old, recent: true},
+		"an old login that is due":   {token: a.Due("alice", nil), hearsDisplaced: true, recent: true, replaced: true},
 	} {
 		var heard []string
 		cfg := client.HolderConfig{Token: tt.token, OnUnauthorized: func(context.Context) { heard = append(heard, "unauthorized") }}
@@ -43,7 +44,7 @@ func TestThe401sAreToldApart(t *testing.T) {
 			cfg.OnDisplaced = func(context.Context) { heard = append(heard, "displaced") }
 		}
 		holder := must(client.NewHolder(cfg))
-		resp := must(must(client.NewTransport(client.Config{Origin: server.URL, Holder: holder})).RoundTrip(get(server.URL)))
+		resp := must(must(client.NewTransport(client.Config{Origin: server.URL, Holder: holder})).RoundTrip(get(server.URL))) //nolint:bodyclose // on the next line
 		_ = resp.Body.Close()
 		if recent, replaced := client.NeedsRecentLogin(resp), holder.Token() != tt.token; !slices.Equal(heard, tt.want) || recent != tt.recent || replaced != tt.replaced {
 			t.Errorf("%s: heard %q; needs a recent login: %v; has a new token: %v", name, heard, recent, replaced)

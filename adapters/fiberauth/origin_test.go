@@ -19,7 +19,7 @@ func TestOnlyTheExemptRouteIsExempt(t *testing.T) {
 	app.Post("/*", at.Must(fiberauth.New(a.Authenticator, fiberauth.Config{Wire: wire})).Required, func(fiber.Ctx) error { return nil })
 	for path, want := range map[string]int{"/acs": http.StatusOK, "/files/..%2Facs": http.StatusForbidden, "/acs/more": http.StatusForbidden} {
 		r := at.Request("POST", path, "", "Cookie", "slideauth="+a.Issue("alice").Token, "Sec-Fetch-Site", "cross-site")
-		resp := at.Must(app.Test(r, fiber.TestConfig{Timeout: time.Minute}))
+		resp := at.Must(app.Test(r, fiber.TestConfig{Timeout: time.Minute})) //nolint:bodyclose // on the next line
 		if _ = resp.Body.Close(); resp.StatusCode != want {
 			t.Errorf("%s: status %d", path, resp.StatusCode)
 		}

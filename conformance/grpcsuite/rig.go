@@ -1,7 +1,6 @@
 package grpcsuite
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/authtest"
+	"github.com/slideauth/slideauth/conformance/internal/suite"
 )
 
 const (
@@ -138,18 +138,5 @@ func (r result) delivers(subject string, generation int64) error {
 
 func (r result) refreshes() error { return r.delivers(user, 1) }
 
-func first(errs ...error) error { return cmp.Or(errs...) }
-
-func expect(ok bool, format string, args ...any) error {
-	if ok {
-		return nil
-	}
-	return fmt.Errorf(format, args...)
-}
-
-func when(what string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", what, err)
-}
+// The cases are written with these three.
+var first, expect, when = suite.First, suite.Expect, suite.When

@@ -14,6 +14,7 @@ import (
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/conformance/internal/suite"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/memory"
 	"github.com/slideauth/slideauth/token"
@@ -179,20 +180,5 @@ func acting(helper func(Call) error) func(Call) error {
 func logIn(c Call) error  { return c.Login(auth.Login{Subject: "bob"}) }
 func logOut(c Call) error { return c.Logout() }
 
-// first returns the first error. Later ones often follow from it.
-func first(errs ...error) error { return cmp.Or(errs...) }
-
-func expect(ok bool, format string, args ...any) error {
-	if ok {
-		return nil
-	}
-	return fmt.Errorf(format, args...)
-}
-
-// when says in which circumstances err, if any, was seen.
-func when(what string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", what, err)
-}
+// The cases are written with these three.
+var first, expect, when = suite.First, suite.Expect, suite.When
