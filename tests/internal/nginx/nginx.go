@@ -2,7 +2,6 @@
 package nginx
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/tests/internal/child"
 )
 
 // frame keeps nginx to one process, and its files in one directory.
@@ -74,33 +74,18 @@ func launch(t testing.TB, binary, config string) (addr string, ok bool) {
 	config = fmt.Sprintf(frame, listen.ReplaceAllString(config, "listen "+addr+";"))
 	testkit.Check(t, errors.Join(os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config), 0o600), l.Close()))
 
-	var output strings.Builder
-	cmd := exec.Command(binary, "-p", dir, "-c", "nginx.conf")
-	cmd.Stderr, cmd.SysProcAttr = &output, dieWithParent()
-	testkit.Check(t, cmd.Start())
-	running, exited := context.WithCancel(context.Background())
-	go func() {
-		defer exited()
-		_ = cmd.Wait() // its output says why
-	}()
-	t.Cleanup(func() {
-		_ = cmd.Process.Kill() // it fails only if nginx has ended
-		<-running.Done()
-		if t.Failed() && output.Len() > 0 {
-			t.Logf("nginx said:\n%s", &output)
-		}
-	})
+	p := child.Start(t, exec.Command(binary, "-p", dir, "-c", "nginx.conf"))
 	testkit.Eventually(t, func() error {
 		_, err := os.Stat(filepath.Join(dir, "nginx.pid")) // written once it listens
-		if running.Err() != nil {
+		if p.Running.Err() != nil {
 			return nil
 		}
 		return err
 	})
-	if running.Err() != nil && !strings.Contains(output.String(), "already in use") {
-		t.Fatalf("nginx ended with %v", cmd.ProcessState)
+	if p.Running.Err() != nil && !strings.Contains(p.Said(), "already in use") {
+		t.Fatalf("nginx ended with %v", p.ProcessState)
 	}
-	return addr, running.Err() == nil
+	return addr, p.Running.Err() == nil
 }
 
 // Proxy is Start for one location that passes every request to the upstream URL,

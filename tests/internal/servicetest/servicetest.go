@@ -25,7 +25,19 @@ const patience = time.Minute
 var binaryDir = sync.OnceValues(func() (string, error) { return os.MkdirTemp("", "slideauth-service-") })
 
 // Building in the root module, and not in this one, uses the versions that a user gets.
-var current = sync.OnceValues(func() (string, error) { return build(release.Root(), "current") })
+var current = sync.OnceValues(func() (string, error) { return build(release.Root(), "./examples/service", "current") })
+
+var tool = sync.OnceValues(func() (string, error) { return build(release.Root(), "./cmd/slideauth", "slideauth") })
+
+// Tool returns the path of the slideauth command.
+func Tool(t testing.TB) string {
+	t.Helper()
+	binary, err := tool()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return binary
+}
 
 var released = sync.OnceValues(func() (string, error) {
 	dir, err := binaryDir()
@@ -36,19 +48,19 @@ var released = sync.OnceValues(func() (string, error) {
 	if err := release.Unpack(source); err != nil {
 		return "", err
 	}
-	return build(source, "released")
+	return build(source, "./examples/service", "released")
 })
 
-func build(root, name string) (binary string, err error) {
+func build(root, pkg, name string) (binary string, err error) {
 	dir, err := binaryDir()
 	if err != nil {
 		return "", err
 	}
 	binary = filepath.Join(dir, name+".exe") // Windows needs the suffix, and the others do not mind
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", fmt.Sprint("-race=", raceEnabled()), "-o", binary, "./examples/service")
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", fmt.Sprint("-race=", raceEnabled()), "-o", binary, pkg)
 	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build the service: %w\n%s", err, out)
+		return "", fmt.Errorf("build %s: %w\n%s", pkg, err, out)
 	}
 	return binary, nil
 }

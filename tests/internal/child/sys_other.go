@@ -1,6 +1,6 @@
 //go:build !linux
 
-package nginx
+package child
 
 import "syscall"
 

@@ -1,6 +1,6 @@
-package nginx
+package child
 
 import "syscall"
 
-// dieWithParent leaves no nginx behind a test that panics or times out.
+// dieWithParent leaves no process behind a test that panics or times out.
 func dieWithParent() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

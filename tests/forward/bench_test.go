@@ -1,0 +1,48 @@
+package forward
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testkit"
+)
+
+var requestRate = regexp.MustCompile(`Requests/sec:\s+([\d.]+)`)
+
+// BenchmarkThroughNginx compares "slideauth serve" with a Go server that only
+// answers 200, in short rounds that take turns. It reports their median ratio.
+func BenchmarkThroughNginx(b *testing.B) {
+	if _, err := exec.LookPath("wrk"); err != nil {
+		skip.Test(b, "wrk is not installed")
+	}
+	empty := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	defer empty.Close()
+	verifier, _ := serve(b, "STORE=memory://")
+	other := empty.Listener.Addr().String()
+	ours, baseline := startNginx(b, other, verifier), startNginx(b, other, other)
+	raw := send(b, "POST", "http://"+startService(b)+fresh).body
+
+	rate := func(url string) float64 {
+		out := string(testkit.Must(exec.Command("wrk", "-t1", "-c16", "-d2s", "-H", "Authorization: Bearer "+raw, url).Output()))
+		if strings.Contains(out, "Non-2xx") || strings.Contains(out, "Socket errors") {
+			b.Fatal(out)
+		}
+		return testkit.Must(strconv.ParseFloat(requestRate.FindStringSubmatch(out)[1], 64))
+	}
+	var ratios []float64
+	for b.Loop() {
+		with, without := rate(ours), rate(baseline)
+		ratios = append(ratios, with/without)
+		fmt.Printf("%.0f against %.0f requests a second\n", with, without)
+	}
+	slices.Sort(ratios)
+	b.ReportMetric(100*ratios[len(ratios)/2], "%-of-baseline")
+}
