@@ -7,3 +7,4 @@ cooldown: 2s
 grace: 5s
 leeway: 1s
 store: memory://
+max_sessions: 2

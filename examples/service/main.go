@@ -1,7 +1,7 @@
 // Service is a small web service protected by slideauth, with a page that shows
 // tokens being refreshed. Any user logs in with the password "demo".
 //
-//	SLIDEAUTH_SECRET=$(openssl rand -hex 32) go run ./examples/service --config examples/service/demo.yaml
+//	SLIDEAUTH_SECRET=$(openssl rand -hex 32) go run ./examples/service --config examples/service/demo.yaml --users examples/service/users.json
 //
 // README.md lists its routes.
 package main
@@ -29,10 +29,18 @@ import (
 	_ "github.com/slideauth/slideauth/config/all" // every lock and store backend
 )
 
+type flags struct {
+	addr, config, users string
+	devices, baseline   bool
+}
+
 func main() {
-	addr := flag.String("addr", "127.0.0.1:8080", "the `address` to listen on; port 0 picks a free one")
-	file := flag.String("config", "", "a YAML or JSON `file` of settings; SLIDEAUTH_ variables win over it")
-	baseline := flag.Bool("baseline", false, "also serve the handler of /me with no authentication at /unprotected/me, to measure against")
+	var f flags
+	flag.StringVar(&f.addr, "addr", "127.0.0.1:8080", "the `address` to listen on; port 0 picks a free one")
+	flag.StringVar(&f.config, "config", "", "a YAML or JSON `file` of settings; SLIDEAUTH_ variables win over it")
+	flag.StringVar(&f.users, "users", "", "a JSON `file` that gives users their roles, such as {\"ana\": [\"admin\"]}")
+	flag.BoolVar(&f.devices, "devices", false, "record each login's address and user agent")
+	flag.BoolVar(&f.baseline, "baseline", false, "also serve the handler of /me with no authentication at /unprotected/me, to measure against")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		fmt.Fprintln(os.Stderr, "service: it takes no arguments; name a settings file with --config")
@@ -41,22 +49,26 @@ func main() {
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second signal ends it at once
-	if err := run(ctx, *addr, *file, *baseline); err != nil {
+	if err := run(ctx, f); err != nil {
 		fmt.Fprintln(os.Stderr, "service:", err)
 		os.Exit(1)
 	}
 }
 
-func run(ctx context.Context, addr, file string, baseline bool) error {
-	settings, err := config.Load(file)
+func run(ctx context.Context, f flags) error {
+	settings, err := config.Load(f.config)
 	if err != nil {
 		return err
+	}
+	users := userFile(f.users)
+	if _, err := users.load(ctx, ""); err != nil {
+		return fmt.Errorf("--users: %w", err)
 	}
 	metrics, metricsPage, err := newMetrics()
 	if err != nil {
 		return err
 	}
-	rt, err := config.Open(ctx, settings, config.Options{OnEvent: func(ctx context.Context, e auth.Event) {
+	rt, err := config.Open(ctx, settings, config.Options{LoadClaims: users.load, OnEvent: func(ctx context.Context, e auth.Event) {
 		metrics.OnEvent(ctx, e)
 		noteRefresh(ctx, e)
 	}})
@@ -71,14 +83,16 @@ func run(ctx context.Context, addr, file string, baseline bool) error {
 	}
 
 	mux := http.NewServeMux()
-	api{rt.Auth, mw}.register(mux)
-	registerPage(mux, rt.Wire)
+	routes := api{rt.Auth, mw, f.devices}
+	routes.register(mux)
+	routes.registerControl(mux)
+	registerPage(mux, rt.Wire, settings.WithDefaults().EndSessionOnLogin)
 	mux.Handle("GET /.well-known/jwks.json", rt.JWKSHandler())
 	mux.Handle("GET /metrics", metricsPage)
-	if baseline {
+	if f.baseline {
 		mux.HandleFunc("GET /unprotected/me", me)
 	}
-	return serve(ctx, addr, allowOrigins(mux, rt.Wire))
+	return serve(ctx, f.addr, allowOrigins(mux, rt.Wire))
 }
 
 // allowOrigins lets pages on the trusted origins call the service. The middleware
@@ -91,7 +105,7 @@ func allowOrigins(next http.Handler, wire adapters.Wire) http.Handler {
 		AllowedOrigins:   wire.TrustedOrigins,
 		AllowedMethods:   []string{http.MethodGet, http.MethodPost, http.MethodDelete},
 		AllowedHeaders:   []string{"Content-Type", cmp.Or(wire.RequestHeader, adapters.DefaultHeader)},
-		AllowCredentials: wire.Transport == adapters.TransportCookie,
+		AllowCredentials: wire.Transport.UsesCookie(),
 	}).Handler(next)
 }
 

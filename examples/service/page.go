@@ -9,6 +9,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/client/browser"
+	"github.com/slideauth/slideauth/token"
 )
 
 // This file serves the demonstration page. A service of your own needs none of it
@@ -17,7 +18,7 @@ import (
 //go:embed page
 var pageFiles embed.FS
 
-func registerPage(mux *http.ServeMux, wire adapters.Wire) {
+func registerPage(mux *http.ServeMux, wire adapters.Wire, endSessionOnLogin bool) {
 	mux.Handle("GET /slideauth.js", browser.Handler())
 	mux.Handle("GET /page/{file}", http.FileServerFS(pageFiles))
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
@@ -27,9 +28,10 @@ func registerPage(mux *http.ServeMux, wire adapters.Wire) {
 	})
 	mux.HandleFunc("GET /page/options.json", func(w http.ResponseWriter, _ *http.Request) {
 		reply(w, http.StatusOK, map[string]any{
-			"transport":      cmp.Or(wire.Transport, adapters.TransportHeader),
-			"requestHeader":  cmp.Or(wire.RequestHeader, adapters.DefaultHeader),
-			"responseHeader": cmp.Or(wire.ResponseHeader, adapters.DefaultHeader),
+			"transport":         cmp.Or(wire.Transport, adapters.TransportHeader),
+			"endSessionOnLogin": endSessionOnLogin,
+			"requestHeader":     cmp.Or(wire.RequestHeader, adapters.DefaultHeader),
+			"responseHeader":    cmp.Or(wire.ResponseHeader, adapters.DefaultHeader),
 		})
 	})
 }
@@ -38,10 +40,12 @@ func registerPage(mux *http.ServeMux, wire adapters.Wire) {
 // token's age and generation, and whether this response replaces it.
 func (s api) describeToken(w http.ResponseWriter, r *http.Request) {
 	claims, _ := auth.FromContext(r.Context())
+	own, _ := token.CustomAs[userClaims](claims) // another issuer's may not be a list
 	now := s.auth.Now()
 	reply(w, http.StatusOK, map[string]any{
 		"sub":           claims.Subject,
 		"sid":           claims.SessionID,
+		"roles":         own.Roles,
 		"generation":    claims.Generation,
 		"age_ms":        now.Sub(cmp.Or(claims.IssuedAt, now)).Milliseconds(),
 		"expires_in_ms": claims.ExpiresAt.Sub(now).Milliseconds(),

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"log/slog"
+	"net"
 	"net/http"
 	"time"
 	"unicode/utf8"
@@ -13,11 +14,18 @@ import (
 	"github.com/slideauth/slideauth/auth"
 )
 
-const maxUserBytes = 256
+const (
+	maxUserBytes = 256
+	maxFormBytes = 16 << 10
+	password     = "demo"
+)
+
+var wrongPassword = adapters.Problem{Code: "wrong_password", Message: "The password is demo."}
 
 type api struct {
-	auth *auth.Authenticator
-	mw   *httpauth.Middleware
+	auth          *auth.Authenticator
+	mw            *httpauth.Middleware
+	recordDevices bool
 }
 
 func (s api) register(mux *http.ServeMux) {
@@ -44,19 +52,27 @@ func (s api) ready(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s api) login(w http.ResponseWriter, r *http.Request) {
-	r.Body = http.MaxBytesReader(w, r.Body, 16<<10)
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	user := r.PostFormValue("user")
 	if user == "" || len(user) > maxUserBytes || !utf8.ValidString(user) {
 		reply(w, http.StatusBadRequest, adapters.Problem{Code: "bad_user", Message: "Send a form whose field user has 1 to 256 bytes of UTF-8."})
 		return
 	}
 	// A real service checks its own users here.
-	if r.PostFormValue("password") != "demo" {
+	if r.PostFormValue("password") != password {
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		reply(w, http.StatusUnauthorized, adapters.Problem{Code: "wrong_password", Message: "The password is demo."})
+		reply(w, http.StatusUnauthorized, wrongPassword)
 		return
 	}
-	issued, err := s.mw.Login(w, r, auth.Login{Subject: user, Label: cmp.Or(r.PostFormValue("device"), r.UserAgent())})
+	login := auth.Login{Subject: user, Label: cmp.Or(r.PostFormValue("device"), r.UserAgent())}
+	if s.recordDevices {
+		login.Address, _, _ = net.SplitHostPort(r.RemoteAddr) // behind a proxy, ask the proxy
+		login.UserAgent = r.UserAgent()
+	}
+	if r.PostFormValue("remember") == "no" {
+		login.MaxLifetime, login.EndWithBrowser = 12*time.Hour, true
+	}
+	issued, err := s.mw.Login(w, r, login)
 	if err != nil {
 		s.fail(w, r, err)
 		return
@@ -83,6 +99,8 @@ func (s api) sessions(w http.ResponseWriter, r *http.Request) {
 	type device struct {
 		ID          string    `json:"id"`
 		Label       string    `json:"label"`
+		Address     string    `json:"address,omitempty"`
+		UserAgent   string    `json:"user_agent,omitempty"`
 		Start       time.Time `json:"start"`
 		LastRefresh time.Time `json:"last_refresh"`
 		Current     bool      `json:"current"`
@@ -90,7 +108,7 @@ func (s api) sessions(w http.ResponseWriter, r *http.Request) {
 	claims, _ := auth.FromContext(r.Context())
 	devices := make([]device, len(sessions))
 	for i, d := range sessions {
-		devices[i] = device{d.ID, d.Label, d.Start, d.LastRefresh, d.ID == claims.SessionID}
+		devices[i] = device{d.ID, d.Label, d.Address, d.UserAgent, d.Start, d.LastRefresh, d.ID == claims.SessionID}
 	}
 	reply(w, http.StatusOK, devices)
 }

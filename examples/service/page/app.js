@@ -11,12 +11,15 @@ let logouts = 0;
 const session = createSession({
   ...options,
   onChange: () => (session.loggedIn ? load().catch(complain) : showLogin()),
-  onUnauthorized() {
-    if (token) $("notice").textContent = "The session has ended.";
-    session.clear();
-    showLogin();
-  },
+  onUnauthorized: () => end("The session has ended."),
+  onDisplaced: () => end("You have logged in on another device, which ended this session."),
 });
+
+function end(notice) {
+  if (token) $("notice").textContent = notice;
+  session.clear();
+  showLogin();
+}
 
 function showLogin() {
   token = null;
@@ -55,6 +58,7 @@ function showToken() {
   $("login").hidden = true;
   $("account").hidden = false;
   $("user").textContent = token.sub;
+  $("roles").textContent = token.roles?.join(", ") ?? "none";
   $("generation").textContent = token.generation;
   $("age").textContent = duration(token.age_ms + elapsed);
   $("expires").textContent = duration(token.expires_in_ms - elapsed);
@@ -132,6 +136,16 @@ function handler(action) {
 
 $("login").onsubmit = handler(() => check(session.login("/login", { body: new URLSearchParams(new FormData($("login"))) })));
 for (const route of ["logout", "logout-all"]) $(route).onclick = handler(() => check(session.logout(`/${route}`)));
+$("logout-others").onclick = handler(() => check(session.fetch("/logout-others", { method: "POST" })).then(loadDevices));
+$("reload-claims").onclick = handler(async () => {
+  await check(session.fetch("/reload-claims", { method: "POST" }));
+  $("access").textContent = "The claims were loaded again.";
+  await load();
+});
+$("admin").onclick = handler(async () => {
+  const response = await session.fetch("/admin");
+  $("access").textContent = `${response.status}: ${response.ok ? "You are an admin." : (await response.json()).message}`;
+});
 $("fire").onclick = handler(fire);
 $("reload").onclick = handler(load);
 setInterval(showToken, 250);
