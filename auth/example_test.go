@@ -101,3 +101,34 @@ func ExampleRefreshHook() {
 	fmt.Println(token.CustomAs[profile](res.Refreshed.Claims))
 	// Output: {viewer} <nil>
 }
+
+func ExampleAuthenticator_ReloadClaims() {
+	ctx := context.Background()
+	roles := map[string]string{"ana": "admin"} // stands for your database
+	store := memory.New(memory.Config{})
+	defer store.Close()
+
+	cfg := auth.Config{Signer: exampleSigner(), Store: store}
+	cfg.LoadClaims = func(_ context.Context, subject string) (token.Custom, error) {
+		return token.NewCustom(map[string]string{"role": roles[subject]})
+	}
+	a, err := auth.New(ctx, cfg)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer a.Close()
+	issued, err := a.Login(ctx, auth.Login{Subject: "ana"})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	roles["ana"] = "viewer"
+	err = a.ReloadClaims(ctx, "ana")
+	if err != nil {
+		log.Fatal(err)
+	}
+	res, err := a.Authenticate(ctx, issued.Token)
+	role, _ := res.Claims.Custom.Get("role")
+	fmt.Println(string(role), res.Refreshed != nil, err)
+	// Output: "viewer" true <nil>
+}

@@ -23,6 +23,9 @@ func TestPromises(t *testing.T) {
 			"CutOffCatchesUp":       cutOffCatchesUp,
 			"PausedRefresh":         pausedRefresh,
 			"LogoutEverywhere":      logoutEverywhere,
+			"ClaimsReload":          claimsReload,
+			"LogoutsOfMany":         logoutsOfMany,
+			"SessionLimit":          sessionLimit,
 			"Reuse":                 reuse,
 			"AllExpiresAndNoToken":  allExpiresAndHoldsNoToken,
 		} {

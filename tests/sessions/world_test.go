@@ -53,6 +53,7 @@ type setup struct {
 	// step, if set, is called before and after each step of a refresh.
 	step    func(name string)
 	onReuse auth.ReuseAction
+	tune    func(*auth.Config)
 }
 
 // An instance is an Authenticator with connections of its own.
@@ -108,6 +109,9 @@ func (w *world) start(s setup) *instance {
 		if e.Kind == auth.EventReuse {
 			in.reuses.Add(1)
 		}
+	}
+	if s.tune != nil {
+		s.tune(&cfg)
 	}
 	in.Authenticator, err = auth.New(ctx, cfg)
 	testkit.Check(w, err)
