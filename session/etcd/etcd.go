@@ -52,9 +52,7 @@ type Store struct {
 	head      string
 	maxReplay int64
 
-	sweeper etcdconn.Sweeper
-	// leaseEnds is what the last sweep learnt. Only sweeps use it.
-	leaseEnds map[int64]time.Time
+	sweeper *etcdconn.Sweeper
 }
 
 // New returns a Store. It does not contact the cluster.
@@ -72,7 +70,7 @@ func newStore(client *clientv3.Client, prefix string) *Store {
 		client:    client, leases: newLeases(client),
 		records: prefix + "session/", revoked: prefix + "revoked/", head: prefix + "revoked/head",
 	}
-	s.sweeper = etcdconn.Sweeper{Client: client, Claim: prefix + "sweep", Find: s.findLapsed}
+	s.sweeper = &etcdconn.Sweeper{Client: client, Claim: prefix + "sweep", Find: (&sweep{Store: s}).findLapsed}
 	return s
 }
 

@@ -13,10 +13,17 @@ import (
 	"github.com/slideauth/slideauth/session/internal/stored"
 )
 
+// A sweep looks through a Store's keys, one run at a time.
+type sweep struct {
+	*Store
+	// leaseEnds is what the last run learnt.
+	leaseEnds map[int64]time.Time
+}
+
 // findLapsed is the store's etcdconn.Sweeper.Find. A key goes when its lease should
 // have ended and its tokens have expired. The second matters because an earlier
 // release, misled by an election, can leave a key on a lease that is too short.
-func (s *Store) findLapsed(ctx context.Context, drop func([]*mvccpb.KeyValue) error) error {
+func (s *sweep) findLapsed(ctx context.Context, drop func([]*mvccpb.KeyValue) error) error {
 	ends := map[int64]time.Time{}
 	visit := func(kvs []*mvccpb.KeyValue) error {
 		for _, kv := range kvs {
@@ -46,7 +53,7 @@ func (s *Store) findLapsed(ctx context.Context, drop func([]*mvccpb.KeyValue) er
 
 // leaseEnd returns when a lease's keys may be swept. One that an earlier release
 // granted does not say, so its life counts from the first sweep that saw it.
-func (s *Store) leaseEnd(ctx context.Context, id clientv3.LeaseID) (time.Time, error) {
+func (s *sweep) leaseEnd(ctx context.Context, id clientv3.LeaseID) (time.Time, error) {
 	if end, ok := sweepTimeOf(id); ok {
 		return end, nil
 	}

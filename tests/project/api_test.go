@@ -33,8 +33,7 @@ func publicAPI(t *testing.T, dir string) *apidiff.Module {
 
 func TestTheReleasedAPIIsUnbroken(t *testing.T) {
 	t.Parallel()
-	dir := t.TempDir()
-	testkit.Check(t, release.Unpack(dir))
+	dir := testkit.Must(release.Source())
 	for _, change := range apidiff.ModuleChanges(publicAPI(t, dir), publicAPI(t, root)).Changes {
 		if !change.Compatible {
 			t.Error(change.Message)

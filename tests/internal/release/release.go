@@ -9,12 +9,15 @@ import (
 	"archive/tar"
 	"bytes"
 	"compress/gzip"
+	"crypto/sha256"
 	_ "embed"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 )
 
 //go:embed cb41897.tar.gz
@@ -26,9 +29,36 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..", "..")
 }
 
-// Unpack writes the released source to dir. It gets today's requirements, so
-// that only our own code differs and the build cache serves both.
-func Unpack(dir string) error {
+// Source returns a folder with the released source. It has today's requirements,
+// so that only our own code differs, and a fixed path, so that its builds are cached.
+func Source() (dir string, err error) {
+	mod, modErr := os.ReadFile(filepath.Join(Root(), "go.mod"))
+	sum, sumErr := os.ReadFile(filepath.Join(Root(), "go.sum"))
+	dir = filepath.Join(Root(), "bin", fmt.Sprintf(".released-%.6x", sha256.Sum256(slices.Concat(archive, mod, sum))))
+	if err := errors.Join(modErr, sumErr, os.MkdirAll(filepath.Dir(dir), 0o755)); err != nil || exists(dir) {
+		return dir, err
+	}
+	// Another package's tests may be doing the same, so the folder appears whole.
+	draft, err := os.MkdirTemp(filepath.Dir(dir), ".draft-")
+	if err != nil {
+		return "", err
+	}
+	defer os.RemoveAll(draft)
+	if err := errors.Join(unpack(draft), write(draft, "go.mod", bytes.NewReader(mod)), write(draft, "go.sum", bytes.NewReader(sum))); err != nil {
+		return "", err
+	}
+	if err := os.Rename(draft, dir); err != nil && !exists(dir) {
+		return "", err
+	}
+	return dir, nil
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+func unpack(dir string) error {
 	unzipped, err := gzip.NewReader(bytes.NewReader(archive))
 	if err != nil {
 		return err
@@ -36,7 +66,7 @@ func Unpack(dir string) error {
 	for files := tar.NewReader(unzipped); ; {
 		file, err := files.Next()
 		if errors.Is(err, io.EOF) {
-			break
+			return nil
 		} else if err != nil {
 			return err
 		}
@@ -46,16 +76,6 @@ func Unpack(dir string) error {
 			}
 		}
 	}
-	for _, name := range []string{"go.mod", "go.sum"} {
-		text, err := os.ReadFile(filepath.Join(Root(), name))
-		if err != nil {
-			return err
-		}
-		if err := write(dir, name, bytes.NewReader(text)); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func write(dir, name string, content io.Reader) error {

@@ -40,12 +40,8 @@ func Tool(t testing.TB) string {
 }
 
 var released = sync.OnceValues(func() (string, error) {
-	dir, err := binaryDir()
+	source, err := release.Source()
 	if err != nil {
-		return "", err
-	}
-	source := filepath.Join(dir, "source")
-	if err := release.Unpack(source); err != nil {
 		return "", err
 	}
 	return build(source, "./examples/service", "released")
