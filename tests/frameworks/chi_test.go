@@ -29,7 +29,7 @@ func TestChi(t *testing.T) {
 	for raw, want := range map[string]int{"": 401, user: 403, admin: 200} {
 		req := testkit.Must(http.NewRequest("GET", srv.URL+"/users/7", nil))
 		req.Header.Set("Authorization", "Bearer "+raw)
-		got := testkit.Must(srv.Client().Do(req))
+		got := testkit.Must(srv.Client().Do(req)) //nolint:bodyclose // two lines on
 		body := string(testkit.Must(io.ReadAll(got.Body)))
 		_ = got.Body.Close()
 		if refreshed := got.Header.Get("Authorization") != ""; got.StatusCode != want || refreshed != (raw != "") {
