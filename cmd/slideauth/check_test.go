@@ -38,6 +38,7 @@ func TestCheckWithoutServers(t *testing.T) {
 	sh.with("STORE=memory://").finds(0, "lock:memory_backend store:memory_backend")
 	sh.with("STORE=memory://", "REFRESH_AFTER=1m").finds(0, "settings:risky_setting lock:memory_backend store:memory_backend").says("refresh_after")
 	sh.with("SECRET=short", "INSECURE_ALLOW_SHORT_SECRET=true").finds(0, "settings:risky_setting lock:memory_backend").says("insecure_allow_short_secret")
+	sh.with("STORE=memory://", "PROFILE=strict", "SUBJECT_CLAIM=id", "SUBJECT_TYPE=number").finds(0, "lock:memory_backend store:memory_backend")
 	sh.with("FAVOURITE_COLOUR=red").finds(0, "settings:risky_setting lock:memory_backend").says("SLIDEAUTH_FAVOURITE_COLOUR")
 	sh.with("SECRET=", "LEGACY_SECRET="+secret, "LEGACY_ISSUE=true").run(0, "check").says("in use: the legacy secret")
 

@@ -29,6 +29,7 @@ func TestAnOperatorControlsSessions(t *testing.T) {
 	testkit.Must(service.Auth.Login(t.Context(), auth.Login{Subject: "alice", Address: "192.0.2.7", UserAgent: "Firefox"}))
 	sh.run(1, "inspect", first, patience).says("refused with session_displaced", "max_sessions")
 	sh.run(0, "inspect", kept, patience).says("It is due for a refresh in 2h")
+	sh.run(0, "inspect", first, "--no-store").says("The store was not asked")
 	sh.run(0, "sessions", "alice", patience).says("ADDRESS", "192.0.2.7", "Firefox")
 
 	sh.run(0, "reload-claims", "alice", patience).says("marked out of date")

@@ -56,7 +56,7 @@ func inspect(ctx context.Context, sys system, d deployment, args []string, noSto
 		unasked = "A memory store cannot be reached from outside the service"
 	case noStore:
 		unasked = "The store was not asked"
-		cfg.Store, cfg.StoreFile = config.URL{}, ""
+		cfg.Store, cfg.StoreFile = config.NewURL("memory://"), "" // an empty one, since some settings need a store
 	}
 	rt, err := d.open(ctx, sys, cfg)
 	if err != nil {

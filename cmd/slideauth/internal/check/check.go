@@ -78,7 +78,7 @@ func (c *checker) checkKeys(ctx context.Context, keys, settings *findings, hasSt
 		keys.works("this service only verifies, with: %s", strings.Join(held, ", "))
 		return
 	}
-	issued, err := rt.Auth.Login(ctx, auth.Login{Subject: subject})
+	issued, err := rt.Auth.Login(ctx, auth.Login{Subject: "1"}) // a number suits every subject_type
 	if err == nil {
 		// As of its issue, since a token may live for less time than this takes.
 		_, err = rt.Signer.Verify(ctx, issued.Token, issued.Claims.IssuedAt)
