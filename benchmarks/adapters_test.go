@@ -38,6 +38,9 @@ func BenchmarkAdapters(b *testing.B) {
 	}{{"http", httpRoutes}, {"gin", ginRoutes}, {"echo", echoRoutes}, {"fiber", fiberRoutes}, {"grpc", grpcRoutes}} {
 		b.Run(f.name, func(b *testing.B) {
 			bare, guarded := f.build(startWithRevocations(b, newSigner("HS256")), tokens)
+			for i := range fewSessions {
+				guarded(i)
+			}
 			run := func(column string, serve route) {
 				b.Run(column, func(b *testing.B) {
 					next := 0

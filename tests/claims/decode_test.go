@@ -25,7 +25,7 @@ type (
 		K map[string]tree
 	}
 	tagged struct {
-		Dash    any `json:"-,"`
+		Dash    any `json:"-,"` //nolint:staticcheck // the odd tag is the case
 		Skipped any `json:"-"`
 		Accent  any `json:"é"`
 		hidden  any //nolint:unused // no decoder may set it
@@ -39,7 +39,7 @@ type (
 		A int `json:"a,string"`
 	}
 	badTag struct {
-		A any `json:"x\"roles"`
+		A any `json:"x\"roles"` //nolint:staticcheck // the bad tag is the case
 	}
 	twoCases struct {
 		Lower any `json:"a"`
