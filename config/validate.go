@@ -234,7 +234,7 @@ func (p *plan) checkBackends() {
 	}
 	if p.store.Scheme() == "memory" && !inMemory(p.lock) {
 		p.wrong(storeFrom, "a memory store cannot go with a shared lock, since a logout would reach only one instance; "+
-			"use a Redis or etcd store, or none", lockFrom)
+			"use a SQL, Redis or etcd store, or none", lockFrom)
 	}
 }
 

@@ -23,7 +23,7 @@ type command struct {
 // An action gets the arguments that are not flags. It returns a report or an error.
 type action func(ctx context.Context, sys system, args []string) (report, error)
 
-var commands = []command{demoCommand, keygenCommand, checkCommand, issueCommand, inspectCommand, sessionsCommand, revokeCommand, reloadCommand, serveCommand}
+var commands = []command{demoCommand, keygenCommand, checkCommand, issueCommand, inspectCommand, sessionsCommand, revokeCommand, reloadCommand, serveCommand, schemaCommand}
 
 func run(ctx context.Context, sys system, args []string) exitCode {
 	// Known from the start, so that a mistake in the arguments is JSON too.

@@ -28,6 +28,7 @@ var demoCommand = command{
 	examples: `slideauth demo
 slideauth demo --lock redis://localhost:6379 --store redis://localhost:6379
 slideauth demo --lock redsync://localhost:7001,localhost:7002,localhost:7003
+slideauth demo --lock sqlite:demo.db --store sqlite:demo.db
 slideauth demo --lock etcd://localhost:2379 --store etcd://localhost:2379`,
 	exits: map[exitCode]string{
 		exitOK:      "every request passed, the shared lock gave one new token, and every instance refused the session after the logout",

@@ -6,12 +6,15 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/slideauth/slideauth/config"
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -117,12 +120,25 @@ func (d deployment) openStore(ctx context.Context, sys system) (*config.Runtime,
 		return nil, err
 	case store.IsZero():
 		return nil, failure{exitConfig, errors.New("the configuration has no store, so sessions are not recorded and cannot be ended; " +
-			"set store to a Redis or etcd URL, in the service too")}
+			"set store to a SQL, Redis or etcd URL, in the service too")}
 	case store.Scheme() == "memory":
 		return nil, failure{exitConfig, errors.New("a memory store is inside the service's process, and cannot be reached from outside; " +
-			"use the service's own routes, or set store to a Redis or etcd URL")}
+			"use the service's own routes, or set store to a SQL, Redis or etcd URL")}
+	case isMissingHere(store):
+		return nil, failure{exitConfig, fmt.Errorf("there is no %v here, and the service would not see a new one; "+
+			"run this in the service's working directory, or give the file's whole path", store)}
 	}
 	return d.open(ctx, sys, cfg)
+}
+
+// isMissingHere reports whether store names a SQLite file by a relative path that leads nowhere.
+func isMissingHere(store config.URL) bool {
+	u, err := backendurl.Parse(store.Reveal())
+	if err != nil || u.Scheme != "sqlite" || filepath.IsAbs(u.Path) {
+		return false
+	}
+	_, err = os.Stat(u.Path)
+	return errors.Is(err, os.ErrNotExist)
 }
 
 // tokenLike finds the first two parts of a JWT.

@@ -19,7 +19,7 @@ var issueCommand = command{
 	name:    "issue",
 	summary: "log a subject in, and print the token",
 	usage:   "SUBJECT [flags]",
-	about: `Starts a session as a login to the service would, and prints its token and nothing else. With a Redis or etcd
+	about: `Starts a session as a login to the service would, and prints its token and nothing else. With a SQL, Redis or etcd
 		store the session is recorded, so that it can be listed and revoked.`,
 	examples: `slideauth issue alice --config auth.yaml
 slideauth issue 42 --claims '{"roles":["admin"]}' --label support --ttl 15m

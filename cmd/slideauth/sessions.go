@@ -19,7 +19,7 @@ var sessionsCommand = command{
 	about: `Lists the sessions of one subject that have not ended, newest first. A session that another issuer began is
 		listed from its first refresh.
 
-		It needs a Redis or etcd store: a memory store cannot be reached from outside the service.`,
+		It needs a SQL, Redis or etcd store: a memory store cannot be reached from outside the service.`,
 	examples: "slideauth sessions alice --config auth.yaml\nslideauth sessions alice --json | jq -r '.sessions[].id'",
 	exits:    map[exitCode]string{exitOK: "the list was printed, even if it is empty", exitConfig: needsStore, exitBackend: ""},
 	flags: func(fs *flag.FlagSet) action {

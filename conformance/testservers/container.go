@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -142,8 +143,9 @@ func (r containerRunner) run(ctx context.Context, root, dir string, args []strin
 		HostConfigModifier: func(c *container.HostConfig) {
 			c.NetworkMode = "host"
 			c.Binds = []string{root + ":" + root + ":z"}
-			for _, path := range r.reads {
-				if _, err := os.Stat(path); err == nil {
+			for _, pattern := range r.reads {
+				paths, _ := filepath.Glob(pattern) // it fails only on a malformed pattern
+				for _, path := range paths {
 					c.Binds = append(c.Binds, path+":"+path+":ro")
 				}
 			}

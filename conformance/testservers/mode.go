@@ -38,7 +38,7 @@ type server struct {
 type habits struct {
 	unprivileged bool     // it refuses to run as root
 	forks        bool     // it has a process for each client, and SIGQUIT ends them all at once
-	reads        []string // directories of this machine that it needs, if they exist
+	reads        []string // patterns for the directories of this machine that it needs
 }
 
 var (

@@ -17,7 +17,8 @@ var (
 		find: func() (string, error) { return lookPath("postgres", "/usr/lib/postgresql/*/bin") },
 		habits: habits{
 			unprivileged: true, forks: true,
-			reads: []string{"/usr/lib/postgresql", "/usr/share/postgresql", "/usr/share/zoneinfo"},
+			// Its modules need libraries that the binary does not name.
+			reads: []string{"/usr/lib/postgresql", "/usr/share/postgresql", "/usr/share/zoneinfo", "/usr/lib/*-linux-gnu*"},
 		},
 	}
 	pgBouncerServer = server{
@@ -41,9 +42,11 @@ func Postgres(t testing.TB) *Deployment {
 			"--encoding=UTF8", "--auth=reject", "--wal-segsize=1"); err != nil {
 			return err
 		}
+		// The usual user is spared SCRAM, which is slow by design, and tests connect often.
 		setup := fmt.Sprintf(`ALTER ROLE %[1]s PASSWORD '%[4]s'
-CREATE ROLE %[2]s LOGIN PASSWORD '%[4]s'
-CREATE ROLE %[3]s LOGIN PASSWORD '%[4]s' IN ROLE %[2]s
+CREATE ROLE %[3]s LOGIN PASSWORD '%[4]s'
+SET password_encryption = md5
+CREATE ROLE %[2]s LOGIN PASSWORD '%[4]s' ROLE %[3]s
 CREATE DATABASE %[5]s OWNER %[2]s
 ALTER SYSTEM SET fsync = off
 `, adminUser, username, certifiedUser, password, database)
@@ -67,7 +70,14 @@ func PostgresReplica(t testing.TB, primary *Deployment) *Deployment {
 			"--write-recovery-conf", "--checkpoint=fast", "--no-sync"); err != nil {
 			return err
 		}
-		return d.start(ctx)
+		if err := d.start(ctx); err != nil {
+			return err
+		}
+		return n.await(ctx, func(ctx context.Context) error {
+			return withSQL(d.urlAs(adminUser), func(db *sql.DB) error {
+				return db.QueryRowContext(ctx, "SELECT pid FROM pg_stat_wal_receiver WHERE status = 'streaming'").Scan(new(int))
+			})
+		})
 	})
 }
 
@@ -101,7 +111,7 @@ func (d *Deployment) newPostgres() (n *Node, bin string, err error) {
 	}
 	admitted := fmt.Sprintf(`hostssl all %[1]s 127.0.0.1/32 scram-sha-256 clientcert=verify-ca
 host all %[1]s 127.0.0.1/32 reject
-host all,replication all 127.0.0.1/32 scram-sha-256
+host all,replication all 127.0.0.1/32 md5
 `, certifiedUser)
 	binary, err := postgresServer.find()
 	return n, filepath.Dir(binary), errors.Join(err, os.WriteFile(d.file("hba.conf"), []byte(admitted), 0o600))
@@ -123,7 +133,7 @@ func PgBouncer(t testing.TB, postgres *Deployment) *Deployment {
 		settings := []string{
 			"[databases]", fmt.Sprintf("%s = host=127.0.0.1 port=%s", database, port(postgres.Nodes[0].Addr)),
 			"[pgbouncer]", "listen_addr = 127.0.0.1", "listen_port = " + port(n.Addr), "unix_socket_dir =",
-			"auth_type = scram-sha-256", "auth_file = " + d.file("users.txt"),
+			"auth_type = md5", "auth_file = " + d.file("users.txt"),
 			"pool_mode = transaction", "default_pool_size = 6", "max_client_conn = 300", "server_login_retry = 1",
 			"server_tls_sslmode = disable", "log_connections = 0", "log_disconnections = 0",
 			// Whatever a client leaves in a session is gone by its next transaction.

@@ -78,3 +78,18 @@ func TestRegisterPanics(t *testing.T) {
 		}()
 	}
 }
+
+func TestAProgramsOwnSchemeWinsOverAnOffer(t *testing.T) {
+	named := func(name string) func(context.Context, string) (string, error) {
+		return func(context.Context, string) (string, error) { return name, nil }
+	}
+	r := registry.Registry[string]{Package: t.Name(), BuiltIn: map[string]string{"early": "", "late": "", "free": ""}}
+	r.Register("early", named("own"))
+	registry.Offer(t.Name(), []string{"early", "late", "free"}, named("built in"))
+	r.Register("late", named("own"))
+	for scheme, want := range map[string]string{"early": "own", "late": "own", "free": "built in"} {
+		if got, err := r.Open(t.Context(), scheme+"://"); got != want {
+			t.Errorf("%s:// opens %q, %v", scheme, got, err)
+		}
+	}
+}

@@ -56,6 +56,7 @@ type service struct {
 	t         *testing.T
 	instances []*auth.Authenticator
 	past      *auth.Authenticator // signs tokens that are due
+	signer    token.TokenSigner
 	pulse     pulse
 	limit     time.Duration
 
@@ -70,7 +71,7 @@ func newService(t *testing.T, url func(prefix string) string, timeout time.Durat
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &service{t: t, limit: timeout - backendTimeout + tooLong}
+	s := &service{t: t, signer: signer, limit: timeout - backendTimeout + tooLong}
 	s.past = s.authenticator(auth.Config{Signer: signer, Now: func() time.Time { return time.Now().Add(-3 * time.Hour) }})
 	prefix := testkit.Prefix()
 	for range 3 {

@@ -35,16 +35,20 @@ func TestCoreLinksOnlyGolangJWT(t *testing.T) {
 
 func TestImportsPointOneWay(t *testing.T) {
 	above := []string{module + "/adapters", module + "/config", module + "/conformance"}
-	servers := []string{"redis", "etcd", "docker", "moby", "testcontainers"}
+	servers := []string{"redis", "etcd", "docker", "moby", "testcontainers", "pgx", "mysql"}
 	for packages, forbidden := range map[string][]string{
 		"./auth/...":     above,
 		"./internal/...": append(above, module+"/auth", module+"/locker", module+"/session", module+"/token"),
 		"./token/... ./policy ./locker/memory ./locker/redis ./locker/redsync ./locker/etcd ./session/memory ./session/redis ./session/etcd": append(above, module+"/auth"),
-		"./adapters/...":                 append(servers, module+"/config"),
-		"./config ./conformance":         servers,
-		"./config/all ./cmd/slideauth":   {"docker", "moby", "testcontainers"},
-		"./locker/redis ./session/redis": {"etcd", "grpc"},
-		"./locker/etcd ./session/etcd":   {"redis"},
+		"./adapters/...":                                                  append(servers, module+"/config"),
+		"./config ./conformance":                                          servers,
+		"./config/all ./cmd/slideauth":                                    {"docker", "moby", "testcontainers"},
+		"./config/all ./conformance/testservers":                          {"modernc", "sqlite3"},
+		"./locker/sqldb ./session/sqldb ./locker/sqlite ./session/sqlite": {"pgx", "mysql", "modernc", "sqlite3", "redis", "etcd", module + "/auth"},
+		"./locker/postgres ./session/postgres":                            {"mysql"},
+		"./locker/mysql ./session/mysql":                                  {"pgx"},
+		"./locker/redis ./session/redis":                                  {"etcd", "grpc"},
+		"./locker/etcd ./session/etcd":                                    {"redis"},
 	} {
 		for _, path := range linked(t, ".ImportPath", strings.Fields(packages)...) {
 			if slices.ContainsFunc(forbidden, func(part string) bool { return strings.Contains(path, part) }) {

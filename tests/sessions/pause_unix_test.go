@@ -37,7 +37,9 @@ func TestAPausedInstanceCatchesUpBeforeItAnswers(t *testing.T) {
 		testkit.Check(t, paused.answers(""))
 	}
 	testkit.Together(t, map[string]func(*testing.T){
-		"Redis": func(t *testing.T) { on(t, startRedis(t)) },
-		"Etcd":  func(t *testing.T) { on(t, startEtcd(t)) },
+		"Redis":      func(t *testing.T) { on(t, startRedis(t)) },
+		"Etcd":       func(t *testing.T) { on(t, startEtcd(t)) },
+		"PostgreSQL": func(t *testing.T) { on(t, startPostgres(t)) },
+		"SQLite":     func(t *testing.T) { on(t, startSQLite(t)) },
 	})
 }

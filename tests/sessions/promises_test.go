@@ -33,8 +33,11 @@ func TestPromises(t *testing.T) {
 		}
 	}
 	testkit.Together(t, map[string]func(*testing.T){
-		"Redis": func(t *testing.T) { on(t, startRedis(t)) },
-		"Etcd":  func(t *testing.T) { on(t, startEtcd(t)) },
+		"Redis":      func(t *testing.T) { on(t, startRedis(t)) },
+		"Etcd":       func(t *testing.T) { on(t, startEtcd(t)) },
+		"PostgreSQL": func(t *testing.T) { on(t, startPostgres(t)) },
+		"MariaDB":    func(t *testing.T) { on(t, startMariaDB(t)) },
+		"SQLite":     func(t *testing.T) { on(t, startSQLite(t)) },
 	})
 }
 
@@ -95,6 +98,9 @@ func logout(w *world) {
 }
 
 func cutOffCatchesUp(w *world) {
+	if w.servers() == nil {
+		return // SQLite has no network to cut
+	}
 	for name, cut := range map[string]func(*testservers.Route){"refused": (*testservers.Route).Cut, "silent": (*testservers.Route).BlackHole} {
 		for _, historyLost := range []bool{false, true} {
 			w.run(fmt.Sprintf("%s, history lost %v", name, historyLost), func(w *world) {

@@ -14,6 +14,7 @@ import (
 	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/session"
+	"github.com/slideauth/slideauth/tests/internal/sqltest"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -40,7 +41,12 @@ func (w *world) run(name string, test func(*world)) {
 
 func (w *world) advance(d time.Duration) { w.millis.Add(d.Milliseconds()) }
 
-func (w *world) url() string { return w.servers().URLWithPrefix(w.prefix) }
+func (w *world) url() string {
+	if b, ok := w.backend.(sqlBackend); ok {
+		return sqltest.With(b.url, "prefix="+w.prefix)
+	}
+	return w.servers().URLWithPrefix(w.prefix)
+}
 
 // A setup says how an instance differs from an ordinary one.
 type setup struct {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
+	"github.com/slideauth/slideauth/internal/sqlconn"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/session"
 )
@@ -31,13 +32,23 @@ func New(purpose string, timeout time.Duration) Space {
 
 // Lock opens a new connection to the lock at raw.
 func (s Space) Lock(ctx context.Context, raw string) (locker.Handle, error) {
-	return open(ctx, s, raw, locker.Open, defaults{backendurl.RedisLockPrefix, backendurl.EtcdLockPrefix})
+	h, err := open(ctx, s, raw, locker.Open, defaults{backendurl.RedisLockPrefix, backendurl.EtcdLockPrefix})
+	if err == nil && isSQL(raw) {
+		h = sharedLock{h, s.name + ":"}
+	}
+	return h, err
 }
 
 // Store opens a new connection to the store at raw.
 func (s Space) Store(ctx context.Context, raw string) (session.Handle, error) {
-	return open(ctx, s, raw, session.Open, defaults{backendurl.RedisStorePrefix, backendurl.EtcdStorePrefix})
+	h, err := open(ctx, s, raw, session.Open, defaults{backendurl.RedisStorePrefix, backendurl.EtcdStorePrefix})
+	if err == nil && isSQL(raw) {
+		h = sharedStore{h, s.name + ":"}
+	}
+	return h, err
 }
+
+func isSQL(raw string) bool { return sqlconn.ByScheme(backendurl.Scheme(raw)) != nil }
 
 // defaults are the prefixes of backends whose URL has none.
 type defaults struct{ redis, etcd string }
@@ -56,8 +67,8 @@ func open[H any](ctx context.Context, s Space, raw string, opener func(context.C
 // move returns raw with the Space added to its prefix.
 func (s Space) move(raw string, d defaults) string {
 	u, err := backendurl.Parse(raw)
-	if err != nil {
-		return raw // opening it says what is wrong
+	if err != nil || isSQL(raw) {
+		return raw // if it is malformed, opening it says so
 	}
 	separator, prefix := ":", d.redis
 	if u.Scheme == "etcd" {

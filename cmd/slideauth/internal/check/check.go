@@ -17,6 +17,7 @@ import (
 	"github.com/slideauth/slideauth/config"
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/redisconn"
+	"github.com/slideauth/slideauth/internal/sqlconn"
 )
 
 // A checker holds what every step needs.
@@ -93,7 +94,7 @@ func (c *checker) checkKeys(ctx context.Context, keys, settings *findings, hasSt
 func (c *checker) checkLock(ctx context.Context, fs *findings, url, store config.URL) {
 	if url.Scheme() == "memory" {
 		fs.warn(codeMemory, "the memory lock serves one process: with several instances, each signs a new token of its own",
-			"set lock to a Redis, Redlock or etcd URL, unless there is only one instance")
+			"set lock to a SQL, Redis, Redlock or etcd URL, unless there is only one instance")
 		return
 	}
 	if u, err := backendurl.Parse(url.Reveal()); err == nil && u.Scheme == "redsync" && len(u.Hosts) < 3 {
@@ -113,8 +114,8 @@ func sameServers(a, b config.URL) bool {
 	if xErr != nil || yErr != nil {
 		return false
 	}
-	// One set of sentinels can watch several masters.
-	return x.Scheme == y.Scheme && slices.Equal(x.Hosts, y.Hosts) && (x.Scheme != "redis+sentinel" || x.Path == y.Path)
+	// One set of sentinels can watch several masters, and a SQLite file has no host.
+	return x.Scheme == y.Scheme && slices.Equal(x.Hosts, y.Hosts) && (x.Scheme != "redis+sentinel" && x.Scheme != "sqlite" || x.Path == y.Path)
 }
 
 func (c *checker) checkStore(ctx context.Context, fs *findings, url config.URL) {
@@ -122,10 +123,10 @@ func (c *checker) checkStore(ctx context.Context, fs *findings, url config.URL) 
 	case "":
 		fs.add(Finding{Level: Note, Code: codeNoStore,
 			Message: "there is none, so nobody can log out, and a stolen token can be refreshed until max_lifetime",
-			Fix:     "set store to a Redis or etcd URL if sessions must be able to end"})
+			Fix:     "set store to a SQL, Redis or etcd URL if sessions must be able to end"})
 	case "memory":
 		fs.warn(codeMemory, "the memory store serves one process, and forgets every logout when that restarts",
-			"set store to a Redis or etcd URL")
+			"set store to a SQL, Redis or etcd URL")
 	default:
 		judgePrefix(fs, url.Reveal())
 		if c.tryStore(ctx, fs, url) {
@@ -146,6 +147,8 @@ func (c *checker) examine(ctx context.Context, fs *findings, url config.URL) {
 		err = examineRedlock(ctx, fs, url.Reveal())
 	case slices.Contains(redisconn.Schemes(), scheme):
 		err = examineRedis(ctx, fs, url.Reveal())
+	case sqlconn.ByScheme(scheme) != nil:
+		err = examineSQL(ctx, fs, url.Reveal())
 	}
 	if err != nil {
 		fs.warn(codeUnchecked, fmt.Sprintf("the servers' settings could not be read: %v", backendurl.Scrub(err, url.Reveal())), "run the check again")

@@ -32,26 +32,28 @@ const (
 type Code string
 
 const (
-	codeWorks       Code = "works"
-	codeFailed      Code = "failed"
-	codeNoStore     Code = "no_store"
-	codeSetting     Code = "risky_setting"
-	codeMemory      Code = "memory_backend"
-	codeSlow        Code = "slow_backend"
-	codeUnreadable  Code = "unreadable_revocations"
-	codeNodeDown    Code = "node_down"
-	codeUnchecked   Code = "settings_unchecked"
-	codeOldVersion  Code = "old_version"
-	codeNearlyFull  Code = "nearly_full"
-	codeEviction    Code = "redis_eviction"
-	codePersistence Code = "redis_persistence"
-	codeNoReplica   Code = "redis_no_replica"
-	codeOneSlot     Code = "redis_one_slot"
-	codeFewNodes    Code = "redlock_few_nodes"
-	codeDependent   Code = "redlock_not_independent"
-	codeFewMembers  Code = "etcd_few_members"
-	codeAlarm       Code = "etcd_alarm"
-	codeCompaction  Code = "etcd_compaction"
+	codeWorks        Code = "works"
+	codeFailed       Code = "failed"
+	codeNoStore      Code = "no_store"
+	codeSetting      Code = "risky_setting"
+	codeMemory       Code = "memory_backend"
+	codeSlow         Code = "slow_backend"
+	codeUnreadable   Code = "unreadable_revocations"
+	codeNodeDown     Code = "node_down"
+	codeUnchecked    Code = "settings_unchecked"
+	codeOldVersion   Code = "old_version"
+	codeNearlyFull   Code = "nearly_full"
+	codeEviction     Code = "redis_eviction"
+	codePersistence  Code = "redis_persistence"
+	codeNoReplica    Code = "redis_no_replica"
+	codeOneSlot      Code = "redis_one_slot"
+	codeFewNodes     Code = "redlock_few_nodes"
+	codeDependent    Code = "redlock_not_independent"
+	codeFewMembers   Code = "etcd_few_members"
+	codeAlarm        Code = "etcd_alarm"
+	codeCompaction   Code = "etcd_compaction"
+	codeDurability   Code = "sql_durability"
+	codeRelativePath Code = "sqlite_relative_path"
 )
 
 // WarningCodes returns the codes that a Warning can have.
@@ -59,6 +61,7 @@ func WarningCodes() []Code {
 	return []Code{
 		codeSetting, codeMemory, codeSlow, codeUnreadable, codeNodeDown, codeUnchecked, codeOldVersion, codeNearlyFull,
 		codeEviction, codePersistence, codeNoReplica, codeOneSlot, codeFewNodes, codeDependent, codeFewMembers, codeAlarm, codeCompaction,
+		codeDurability,
 	}
 }
 
