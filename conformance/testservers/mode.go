@@ -7,6 +7,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 
 	"github.com/slideauth/slideauth/internal/skip"
 )
@@ -164,7 +166,11 @@ func runnerFor(s server) (runner, error) {
 	}
 	if chosen == modeContainer {
 		image, err := e.once(path, func() (string, error) { return e.build(s.name, path) })
-		return containerRunner{engine: e, image: image, entrypoint: "/bin/" + s.name, habits: s.habits}, err
+		entrypoint := "/bin/" + s.name
+		if slices.ContainsFunc(s.reads, func(dir string) bool { return strings.HasPrefix(path, dir+"/") }) {
+			entrypoint = path // it finds its modules from where it is
+		}
+		return containerRunner{engine: e, image: image, entrypoint: entrypoint, habits: s.habits}, err
 	}
 	if s.image == "" {
 		return nil, fmt.Errorf("%w: %s runs only from an installed copy", errUnavailable, s.name)
