@@ -14,8 +14,8 @@ type defaultPolicy struct{ refreshAfter, maxLifetime time.Duration }
 
 func (p defaultPolicy) Due(c token.Claims, now time.Time) bool {
 	threshold := p.refreshAfter
-	if c.Terms.TTL != 0 { // nobody chose refreshAfter to suit it
-		threshold = min(threshold, c.Terms.TTL/2)
+	if c.Terms.TTL != 0 { // nobody chose refreshAfter to suit it; half would leave no room for a dropped response
+		threshold = min(threshold, c.Terms.TTL/5*2)
 	}
 	if life := c.ExpiresAt.UnixMilli() - c.IssuedAt.UnixMilli(); life <= threshold.Milliseconds() {
 		// A session's last token is short because it can have no successor.

@@ -62,6 +62,23 @@ func TestAClientThatDropsResponsesStaysLoggedIn(t *testing.T) {
 	}
 }
 
+func TestALoginsOwnTTLLeavesRoomForDroppedResponses(t *testing.T) {
+	const own = 2 * refreshAfter
+	withAndWithoutStore(t, func(f *fleet, mode option) {
+		a := f.start(mode)
+		time.Sleep(900 * time.Millisecond) // the expiry is rounded down
+		held := a.loginWith(auth.Login{Subject: "ana", TTL: own})
+		for range 12 {
+			time.Sleep(own/4 - 20*time.Millisecond)
+			f.burst(1, held, a)
+			if kept := f.burst(1, held, a); len(kept) > 0 {
+				held = kept[0]
+			}
+		}
+		f.wantEvents(auth.EventRefused, 0)
+	})
+}
+
 func TestALateFirstBurstHasOneWinner(t *testing.T) {
 	withAndWithoutStore(t, func(f *fleet, mode option) {
 		var fail atomic.Bool

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slideauth/slideauth/auth/internal/revoked"
 	"github.com/slideauth/slideauth/internal/compact"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/token"
@@ -105,14 +104,10 @@ func (a *Authenticator) firstClaims(ctx context.Context, l Login) (c token.Claim
 	c.Subject = strings.Clone(l.Subject) // some frameworks reuse a request's strings
 	c.SessionID, c.SessionStart, c.IssuedAt = newSessionID(), now, now
 	c.Epoch, c.ExpiresAt = a.epochFor(c.Subject, now, session.State{}), a.expiry(&c, now)
-	if a.feed != nil && a.feed.silence() > lateFeed {
-		ctx, cancel := a.storeContext(ctx)
-		defer cancel()
-		if err := a.readMark(ctx, revoked.Everybody, revoked.AllSubjects, a.everybodyLife()); err != nil {
-			return c, err
-		}
+	if err := a.learnEra(ctx); err != nil {
+		return c, err
 	}
-	a.setEra(&c)
+	c.Terms.Era = a.eraAt(now)
 	// Claims that the application brings may be older than a recent mark, and count as that.
 	if l.Claims == nil && a.cfg.LoadClaims != nil && c.Subject != "" {
 		err = a.loadInto(ctx, &c, now)

@@ -86,22 +86,38 @@ func (a *Authenticator) everybodyLife() time.Duration {
 	return max(366*24*time.Hour, a.cfg.RevocationTTL+a.storeTimeout())
 }
 
-// setEra puts a session that starts now after every RevokeAll that this instance knows.
-func (a *Authenticator) setEra(c *token.Claims) {
+// learnEra runs before a session starts, and asks the store for a RevokeAll that a late feed may have missed.
+func (a *Authenticator) learnEra(ctx context.Context) error {
+	if a.feed == nil || a.feed.silence() <= lateFeed {
+		return nil
+	}
+	ctx, cancel := a.storeContext(ctx)
+	defer cancel()
+	return a.readMark(ctx, revoked.Everybody, revoked.AllSubjects, a.everybodyLife())
+}
+
+// eraAt returns the era that puts a session with that start after every RevokeAll
+// that this instance knows, or 0 if it needs none.
+func (a *Authenticator) eraAt(start time.Time) int64 {
 	if a.revoked == nil {
-		return
+		return 0
 	}
-	if mark := a.revoked.Mark(revoked.Everybody, revoked.AllSubjects, 0); mark > a.startFloor(c) {
-		c.Terms.Era = mark
+	if mark := a.revoked.Mark(revoked.Everybody, revoked.AllSubjects, 0); mark > a.epochFloor(start) {
+		return mark
 	}
+	return 0
 }
 
 func (a *Authenticator) endedWithEverybody(c *token.Claims, now int64) bool {
 	mark := a.revoked.Mark(revoked.Everybody, revoked.AllSubjects, now)
-	if c.Foreign() {
-		return mark != 0 && c.IssuedAt.UnixMilli() < mark
+	switch {
+	case !c.Foreign():
+		return mark > c.Terms.Era && mark > a.startFloor(c)
+	case c.IssuedAt.IsZero():
+		// Its issuer's new tokens look the same, and must not be refused for the mark's whole year.
+		return mark != 0 && now < mark+(a.cfg.RevocationTTL+a.storeTimeout()).Milliseconds()
 	}
-	return mark > c.Terms.Era && mark > a.startFloor(c)
+	return mark != 0 && c.IssuedAt.UnixMilli() < mark
 }
 
 const writersAtOnce = 8

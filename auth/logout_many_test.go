@@ -6,6 +6,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/golang-jwt/jwt/v5"
+
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/session"
 )
@@ -93,6 +95,46 @@ func TestRevokeAll(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestRevokeAllDoesNotLockOutAnIssuerThatGivesNoTime(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start()
+		before := f.foreign(jwt.MapClaims{"sub": "ana"})
+		f.must(a.RevokeAll(f.Context()))
+		time.Sleep(ttl - time.Minute)
+		a.refuses(before, auth.ErrRevoked)
+		time.Sleep(2 * time.Minute)
+		a.passes(a.refreshes(f.foreign(jwt.MapClaims{"sub": "ana"})))
+	})
+}
+
+func TestRevokeAllHoldsWhereACutOffInstanceTakesASessionOver(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a, cutOff, alsoCutOff := f.start(), f.start(), f.start()
+		before := f.foreignLogin("ana")
+		time.Sleep(time.Second)
+		f.store.feedIsSilent.Store(true)
+		f.must(a.RevokeAll(f.Context()))
+		after := f.foreign(jwt.MapClaims{"sub": "ben", "iat": time.Now().Unix(), "exp": time.Now().Add(time.Minute).Unix()})
+		time.Sleep(time.Minute / 2)
+		a.passes(alsoCutOff.refreshes(after))
+		time.Sleep(due)
+		cutOff.refuses(before, auth.ErrRevoked)
+	})
+}
+
+func TestASessionTakenOverAfterRevokeAllIsListed(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start()
+		f.must(a.RevokeAll(f.Context()))
+		foreign := f.foreignLogin("ana")
+		time.Sleep(2 * due)
+		a.passes(a.refreshes(foreign))
+		if listed, err := a.Sessions(f.Context(), "ana"); len(listed) != 1 || listed[0].Label != "" {
+			f.Errorf("the sessions are %+v, %v", listed, err)
+		}
+	})
 }
 
 // Marks are a stored format.

@@ -64,9 +64,7 @@ func (r *refresh) consult(ctx context.Context, signing bool) (graceEnd time.Time
 	if signing && r.next.ExpiresAt.After(record.ExpiresAt) {
 		record.ExpiresAt = r.next.ExpiresAt
 	}
-	storeCtx, done := r.spend(ctx)
-	state, err := a.raise(storeCtx, record, r.now)
-	done()
+	state, err := r.raise(ctx, record, signing)
 	if err != nil {
 		return graceEnd, err
 	}
@@ -74,7 +72,7 @@ func (r *refresh) consult(ctx context.Context, signing bool) (graceEnd time.Time
 		// Read before the check, so that a logout that arrives in between either
 		// refuses this token or covers the next.
 		r.next.Epoch = a.epochFor(c.Subject, r.now, state)
-		a.setEra(&r.next)
+		r.next.Terms.Era = a.eraAt(r.next.SessionStart)
 	}
 	if err := a.ended(c, r.now.UnixMilli()); err != nil {
 		return graceEnd, err
@@ -89,6 +87,21 @@ func (r *refresh) consult(ctx context.Context, signing bool) (graceEnd time.Time
 	}
 	r.reused(ctx)
 	return graceEnd, ErrReused
+}
+
+// raise stores the token's record. Taking over another issuer's session starts
+// one of ours, which must know of every RevokeAll as a login does.
+func (r *refresh) raise(ctx context.Context, record session.Record, signing bool) (session.State, error) {
+	ctx, done := r.spend(ctx)
+	defer done()
+	if signing && r.current.Foreign() {
+		if err := r.a.learnEra(ctx); err != nil {
+			return session.State{}, err
+		}
+		// The record starts earlier than the session, so it can need an era that no token has.
+		record.Label = device{era: r.a.eraAt(record.Start)}.encode()
+	}
+	return r.a.raise(ctx, record, r.now)
 }
 
 func (r *refresh) reused(ctx context.Context) {

@@ -97,6 +97,12 @@ func identity(t *testing.T, front string) {
 			t.Errorf("the service saw %v, want %q", saw, want)
 		}
 	}
+	// A proxy takes these for /login, and a service's router need not.
+	for _, path := range []string{"/files/..%2Flogin", "/files/%2E%2E/login"} {
+		if a := send(t, "POST", front+path); a.saw() != nil {
+			t.Errorf("%s reached another route than the login, with no token", path)
+		}
+	}
 	// Either the proxy drops these, or the request is refused.
 	for _, name := range []string{"X_Auth_Subject", "X-Auth_Subject", "X-Auth-Claim-Admin"} {
 		if a := send(t, "GET", front, "Authorization", login.body, name, "root"); strings.Contains(a.body, "root") {
@@ -108,7 +114,14 @@ func identity(t *testing.T, front string) {
 func successors(t *testing.T, front string) {
 	for _, c := range []struct{ request, prefix, response string }{{"Authorization", "Bearer ", "Authorization"}, {"Cookie", "slideauth=", "Set-Cookie"}} {
 		get := func(login, path string) answer {
-			return send(t, "GET", front+path, c.request, c.prefix+send(t, "POST", front+login).body)
+			return send(t, "GET", front+path, c.request, c.prefix+send(t, "POST", front+login).body,
+				"If-None-Match", `"v1"`, "If-Modified-Since", "Mon, 01 Jan 2024 00:00:00 GMT")
+		}
+		// A cache would copy the token from a 304 into the response that it holds.
+		for login, want := range map[string]int{fresh: 2, due: 0} {
+			if saw := get(login, "/").saw(); len(saw["If-None-Match"])+len(saw["If-Modified-Since"]) != want {
+				t.Errorf("the service saw %v, want %d conditions", saw, want)
+			}
 		}
 		uncached := func(a answer) bool { return slices.Contains(a.header["Cache-Control"], "no-store") }
 		if a := get(fresh, "/"); len(a.header["Authorization"])+len(a.header["Set-Cookie"]) > 0 || uncached(a) {

@@ -2,11 +2,13 @@ package httprules
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -104,6 +106,11 @@ func (r *Rules) newerOfBoth(ctx context.Context, req Request, raw string) source
 		return source{raw: raw}
 	}
 	own, ownErr := r.auth.Peek(ctx, raw)
+	if errors.Is(ownErr, auth.ErrExpired) { // page loads alone have kept the session alive
+		var in auth.Inspection
+		in, ownErr = r.auth.Inspect(ctx, raw) // it asks no backend about an expired token
+		own = in.Claims
+	}
 	c, err := r.auth.Peek(ctx, other)
 	if ownErr == nil && err == nil && c.SessionID == own.SessionID && c.Generation > own.Generation && r.origins.allows(req, true) {
 		return source{raw: other, inCookie: true, behind: new(raw)}

@@ -42,6 +42,10 @@ func carrierSpecs() []spec {
 		rule: "Under transport both, a newer cookie of the same session stands in for the header's token, and goes back in the header.",
 		why:  "An image can win the refresh, and no script sees that response.",
 	}, {
+		name: "BothHeaderExpired", check: headerExpired, tune: both, only: adapters.TransportHeader,
+		rule: "Under transport both, the cookie stands in even once the header's token has expired.",
+		why:  "Page loads can keep a session alive for days before a script calls again.",
+	}, {
 		name: "BothKeepsTheCookie", check: bothKeepsCookie, tune: both, only: adapters.TransportHeader,
 		rule: "Under transport both, the cookie keeps its origin check, and a header's successor replaces it neither from another site nor over a later login.",
 		why:  "The browser would be logged in as somebody else.",
@@ -191,6 +195,19 @@ func cookieAhead(s *site) error {
 		r.says(user), expect(r.token() == image, "the header does not bring the cookie's token"), r.uncached(),
 		when("another session's header", first(stranger.says("bob"), stranger.noToken())),
 		when("from another site", elsewhere.noToken()),
+	)
+}
+
+func headerExpired(s *site) error {
+	script, stranger := s.login(user), s.login("bob")
+	s.advance(script.Claims.ExpiresAt.Sub(s.setup.Auth.Now()) - time.Minute)
+	page := s.do("GET /required", "", cookieWith(script.Token)...).cookie().Value
+	s.advance(2 * time.Minute)
+	r := s.do("POST /required", script.Token, cookieWith(page)...)
+	return first(
+		r.says(user), expect(r.token() == page, "the header does not bring the cookie's token"),
+		when("another session's header", s.do("GET /required", stranger.Token, cookieWith(page)...).refused(auth.CodeExpired)),
+		when("from another site", s.do("GET /required", script.Token, append(cookieWith(page), crossSite...)...).refused(auth.CodeExpired)),
 	)
 }
 
