@@ -17,6 +17,7 @@ import (
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/claimsctx"
 	"github.com/slideauth/slideauth/session/memory"
 	"github.com/slideauth/slideauth/token"
 )
@@ -79,7 +80,8 @@ func (a *Auth) Issue(subject string, claims any) auth.Issued {
 func (a *Auth) As(r *http.Request, subject string, claims any) *http.Request {
 	a.t.Helper()
 	issued := a.Issue(subject, claims)
-	r = r.Clone(auth.NewContext(r.Context(), issued.Claims))
+	ctx := auth.NewContext(r.Context(), issued.Claims)
+	r = r.Clone(context.WithValue(ctx, claimsctx.StandInKey{}, ctx.Value(claimsctx.Key)))
 	if r.Header == nil {
 		r.Header = http.Header{}
 	}

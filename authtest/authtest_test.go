@@ -88,6 +88,36 @@ func TestBehindMiddleware(t *testing.T) {
 	}
 }
 
+func TestEveryGateJudgesTheToken(t *testing.T) {
+	a := authtest.New(t, func(c *auth.Config) {
+		c.LoadClaims = func(context.Context, string) (token.Custom, error) { return token.Custom{}, nil }
+	})
+	mw, router := testkit.Must(ginauth.New(a.Authenticator, ginauth.Config{})), gin.New()
+	who := func(c *gin.Context) { c.String(http.StatusOK, "%s", subject(c)) }
+	router.GET("/admin", mw.Guard(adapters.Role("admin")), who)
+	router.GET("/optional", mw.Optional, who)
+	router.GET("/optional/admin", mw.Optional, mw.Guard(adapters.Role("admin")), who)
+	want := func(r *http.Request, path string, status int, body string) {
+		t.Helper()
+		w := httptest.NewRecorder()
+		r.URL.Path = path
+		if router.ServeHTTP(w, r); w.Code != status || status == http.StatusOK && w.Body.String() != body {
+			t.Errorf("%s answered %d %s, want %d %s", path, w.Code, w.Body, status, body)
+		}
+	}
+	r := a.As(get(), "alice", admin)
+	want(r, "/admin", http.StatusOK, "alice")
+	testkit.Check(t, a.ReloadClaims(t.Context(), "alice"))
+	want(r, "/admin", http.StatusForbidden, "")
+	want(r, "/optional", http.StatusOK, "alice")
+	testkit.Check(t, a.RevokeSubject(t.Context(), "alice"))
+	want(r, "/admin", http.StatusUnauthorized, "")
+	want(r, "/optional", http.StatusOK, "")
+	want(r, "/optional/admin", http.StatusUnauthorized, "")
+	// Claims that the application gives are not judged.
+	want(r.WithContext(auth.NewContext(r.Context(), a.Issue("bob", admin).Claims)), "/admin", http.StatusOK, "bob")
+}
+
 func fetch(t *testing.T, app *fiber.App, r *http.Request) (body string) {
 	resp, err := app.Test(r, fiber.TestConfig{Timeout: time.Minute})
 	testkit.Check(t, err)

@@ -5,6 +5,10 @@ package claimsctx
 // only strings among a request's own values.
 const Key = "github.com/slideauth/slideauth/auth.claims"
 
+// StandInKey maps to the same claims as Key where they only stand in for a request's
+// token, for a handler that a test calls bare.
+type StandInKey struct{}
+
 // ReplyKey maps to the Reply of the innermost gate that admitted a request.
 type ReplyKey struct{}
 

@@ -88,9 +88,22 @@ func (r *Rules) claims(ctx context.Context) *token.Claims {
 	return c
 }
 
-// anonymous returns a context without another Authenticator's claims, or nil if ctx has none.
+// judged is claims for a gate, which looks past a test's stand-in to the token beside it.
+func (r *Rules) judged(ctx context.Context) *token.Claims {
+	c, _ := ctx.Value(claimsctx.Key).(*token.Claims)
+	if c == nil {
+		return nil
+	}
+	in := ReplyOf(ctx)
+	if admitted := in != nil && c == &in.claims; admitted && in.by != r.auth || !admitted && ctx.Value(claimsctx.StandInKey{}) == c {
+		return nil
+	}
+	return c
+}
+
+// anonymous returns a context without the claims that a gate does not count, or nil if ctx has none.
 func (r *Rules) anonymous(ctx context.Context) context.Context {
-	if c, _ := ctx.Value(claimsctx.Key).(*token.Claims); c != nil && r.claims(ctx) == nil {
+	if c, _ := ctx.Value(claimsctx.Key).(*token.Claims); c != nil && r.judged(ctx) == nil {
 		return unclaimed{ctx}
 	}
 	return nil

@@ -82,7 +82,7 @@ func (r *Rules) Admit(ctx context.Context, req Request, g Gate) (context.Context
 // admit calls alloc only for a good token, so that a refusal allocates nothing.
 func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Reply) (context.Context, *Reply, error) {
 	if g.inner {
-		if c := r.claims(ctx); c != nil {
+		if c := r.judged(ctx); c != nil {
 			return r.readmit(ctx, c, g, alloc)
 		}
 	}
