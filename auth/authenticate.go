@@ -46,6 +46,9 @@ type Options struct {
 	// NoRefresh leaves the refresh to another request. Set it where a new token
 	// would not reach the client, as in a WebSocket upgrade.
 	NoRefresh bool
+	// RejectReuse only refuses a retired token, whatever Config.OnReuse says. Set it
+	// where an honest client may bring an old copy, as in a link.
+	RejectReuse bool
 	// MaxTokenBytes, if set, withholds a new token that is longer.
 	MaxTokenBytes int
 }

@@ -18,10 +18,10 @@ type exchange struct {
 	refusal error
 
 	// The exchanges' mutex guards the rest.
-	mayRefresh bool
-	finished   bool
-	until      time.Time // how long a finished exchange stands
-	spare      *spare
+	opts     Options
+	finished bool
+	until    time.Time // how long a finished exchange stands
+	spare    *spare
 }
 
 // A tokenID names a token by its signed claims: its text has several spellings.
@@ -43,7 +43,7 @@ func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.T
 		return nil, nil
 	}
 	id := tokenID{c.Subject, c.SessionID, c.Generation}
-	x, spare, mine := a.exchanges.join(id, now, !opts.NoRefresh)
+	x, spare, mine := a.exchanges.join(id, now, opts)
 	if !mine {
 		// BackendTimeout bounds this wait. A request that gave up on it would
 		// pass unjudged, so its context does not.
@@ -70,13 +70,14 @@ func (a *Authenticator) exchange(ctx context.Context, c token.Claims, now time.T
 
 // join returns the exchange for a token, the token's spare successor if it has
 // one, and whether the caller has to run the exchange.
-func (e *exchanges) join(id tokenID, now time.Time, mayRefresh bool) (x *exchange, s *spare, mine bool) {
+func (e *exchanges) join(id tokenID, now time.Time, opts Options) (x *exchange, s *spare, mine bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if x = e.byID[id]; x != nil {
 		s = x.spare
-		// A request that could not take a token must not use up the refresh.
-		stands := now.Before(x.until) && (x.mayRefresh || !mayRefresh)
+		// A request that could not take a token must not use up the refresh, nor
+		// one that only refuses a retired token save its session from the next.
+		stands := now.Before(x.until) && (!x.opts.NoRefresh || opts.NoRefresh) && (!x.opts.RejectReuse || opts.RejectReuse)
 		if stands || !x.finished {
 			return x, s, false
 		}
@@ -84,7 +85,7 @@ func (e *exchanges) join(id tokenID, now time.Time, mayRefresh bool) (x *exchang
 	if e.byID == nil {
 		e.byID = map[tokenID]*exchange{}
 	}
-	x = &exchange{judged: make(chan struct{}), mayRefresh: mayRefresh, spare: s}
+	x = &exchange{judged: make(chan struct{}), opts: opts, spare: s}
 	e.byID[id] = x
 	return x, s, true
 }

@@ -105,11 +105,14 @@ func (r *refresh) raise(ctx context.Context, record session.Record, signing bool
 }
 
 func (r *refresh) reused(ctx context.Context) {
-	a, c := r.a, &r.current
+	a, c, action := r.a, &r.current, r.a.cfg.OnReuse
+	if r.opts.RejectReuse {
+		action = ReuseReject
+	}
 	a.cfg.Logger.WarnContext(ctx, "slideauth: a retired token was presented; it may have been stolen",
-		"session", c.SessionID, "generation", c.Generation, "on_reuse", a.cfg.OnReuse)
+		"session", c.SessionID, "generation", c.Generation, "on_reuse", action)
 	a.emitFor(ctx, EventReuse, c, nil)
-	if a.cfg.OnReuse == ReuseRevoke && r.endSession(ctx) != nil {
+	if action == ReuseRevoke && r.endSession(ctx) != nil {
 		r.standsUntil = time.Time{} // so that the next replay tries again
 	}
 }

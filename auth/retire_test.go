@@ -62,6 +62,19 @@ func TestRejectRefusesOnlyTheOldToken(t *testing.T) {
 	})
 }
 
+func TestAnOldCopyIsRefusedAndHidesNoReplay(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start()
+		old, next := retire(a)
+		time.Sleep(grace + leeway)
+		_, err := a.AuthenticateWith(f.Context(), old.Token, auth.Options{RejectReuse: true})
+		f.wantErr(err, auth.ErrReused)
+		a.passes(next)
+		a.refuses(old, auth.ErrReused)
+		a.refuses(next, auth.ErrRevoked)
+	})
+}
+
 func TestReuseIsRevokedOnceTheStoreTakesIt(t *testing.T) {
 	inFleet(t, func(f *fleet) {
 		a := f.start()

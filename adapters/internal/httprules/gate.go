@@ -19,6 +19,7 @@ type Gate struct {
 	rule     adapters.Rule
 	maxAge   time.Duration // of the login, if set
 	found    string        // by the application
+	copied   bool          // found is in a place that gets no successor
 	passive  bool
 	optional bool
 	stream   bool
@@ -93,6 +94,7 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Re
 	}
 	// A browser shows a script nothing of the response to an upgrade, an EventSource or a download.
 	opts := auth.Options{NoRefresh: g.passive || upgrade || src.inURL, MaxTokenBytes: r.room(src.inCookie, 0)}
+	opts.RejectReuse = src.inURL || g.copied // a link or a reconnection repeats the token that it was given
 	res, err := r.auth.AuthenticateWith(ctx, src.raw, opts)
 	if err != nil {
 		return r.refuse(ctx, g, err)

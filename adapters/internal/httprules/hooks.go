@@ -12,10 +12,10 @@ type Hooks[C any] struct {
 func (h *Hooks[C]) Fit(c C, g Gate) Gate {
 	if h.FindToken != nil {
 		if raw, refresh := h.FindToken(c); raw != "" {
-			g.found, g.passive = strings.Clone(raw), g.passive || !refresh // some frameworks reuse a request's strings
+			g.found, g.copied = strings.Clone(raw), !refresh // some frameworks reuse a request's strings
 		}
 	}
-	g.passive = g.passive || h.Passive != nil && h.Passive(c)
+	g.passive = g.passive || g.copied || h.Passive != nil && h.Passive(c)
 	return g
 }
 

@@ -61,6 +61,11 @@ func TestBrokenExtrasAreCaught(t *testing.T) {
 		{"treats the URL as the header", "header/QueryParameter", "sets or deletes a token", editing(func(r *http.Request) {
 			r.Header.Set("Authorization", r.URL.Query().Get("access_token"))
 		})},
+		{"takes an old link for a theft", "header/RetiredCopy", "after one in the URL", editing(func(r *http.Request) {
+			if raw := r.URL.Query().Get("access_token"); raw != "" {
+				r.Header.Set("Authorization", raw)
+			}
+		})},
 		{"refreshes every found token", "header/FindToken", "with no refresh", flaw{setup: func(s *Setup) {
 			find := s.FindToken
 			s.FindToken = func(header func(string) string) (string, bool) { raw, _ := find(header); return raw, true }

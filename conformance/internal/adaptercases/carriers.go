@@ -30,6 +30,11 @@ func carrierSpecs() []spec {
 		rule: "The application's function is asked first, says whether its token may refresh, and counts at a login.",
 		why:  "A WebSocket's script can only put its token in the list of subprotocols.",
 	}, {
+		name: "RetiredCopy", check: retiredCopy,
+		tune: func(s *site) { findInHeaders(s); s.setup.Wire.QueryParameter = "access_token" },
+		rule: "A retired token in the URL, or found where it may not refresh, is refused and leaves its session alone.",
+		why:  "An EventSource reconnects with the URL that it was given, and a link keeps its own.",
+	}, {
 		name: "CurrentToken", check: currentToken,
 		rule: "A handler can read the token that its client should hold from now on, and that response is not cached.",
 		why:  "Some clients take their token from the body.",
@@ -127,6 +132,23 @@ func findToken(s *site) error {
 		when("in the usual place", usual.refreshes()),
 		s.do("POST /open", "", "X-Own", raw).says("done"),
 		when("after a login over it", s.do("GET /required", raw).refused(auth.CodeRevoked)),
+	)
+}
+
+func retiredCopy(s *site) error {
+	old := s.dueToken()
+	next := s.do("GET /required", old).token()
+	s.advance(due) // so that the store hears of it within its request
+	used := s.do("GET /required", next)
+	s.advance(time.Hour)
+	inURL := s.do("GET /required?access_token="+old, "")
+	s.advance(time.Hour)
+	return first(
+		used.says(user), when("in the URL", inURL.refused(auth.CodeReused)),
+		when("after one in the URL", s.do("GET /required", "", "Sec-Websocket-Protocol", "chat, "+old).refused(auth.CodeReused)),
+		when("the session after both", s.do("GET /required", next).says(user)),
+		when("in its usual place", s.do("GET /required", old).refused(auth.CodeReused)),
+		when("the session after that", s.do("GET /required", next).refused(auth.CodeRevoked)),
 	)
 }
 
