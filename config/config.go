@@ -132,7 +132,7 @@ type Config struct {
 	history *history
 }
 
-// Inline is Config without its methods, to embed as an anonymous field whose
-// keys stand beside your own. Your decoder then judges the keys and their
+// Inline is Config with no method but GoString, to embed as an anonymous field
+// whose keys stand beside your own. Your decoder then judges the keys and their
 // spelling. Convert it with Config(inline).
 type Inline Config

@@ -87,10 +87,20 @@ func (c Config) String() string { return c.LogValue().String() }
 // Format prints what String returns or, for %#v, Go syntax with no secret.
 func (c Config) Format(f fmt.State, verb rune) {
 	if verb == 'v' && f.Flag('#') {
-		_, _ = fmt.Fprint(f, strings.Replace(fmt.Sprintf("%#v", c.masked()), "Inline", "Config", 1))
+		_, _ = fmt.Fprint(f, c.goSyntax("config.Config"))
 		return
 	}
 	_, _ = fmt.Fprintf(f, fmt.FormatString(f, verb), c.String())
+}
+
+// GoString is Go syntax with no secret, not even one that a decoder has put in a
+// path's place. A struct that embeds Inline inherits it.
+func (i Inline) GoString() string { return Config(i).goSyntax("config.Inline") }
+
+func (c Config) goSyntax(typeName string) string {
+	type methodless Config
+	_, body, _ := strings.Cut(fmt.Sprintf("%#v", methodless(c.masked())), "{")
+	return typeName + "{" + body
 }
 
 // MarshalJSON writes the fields that are set, with no secret.

@@ -217,3 +217,18 @@ func TestASecretInTheWrongPlaceDoesNotShow(t *testing.T) {
 		t.Errorf("got %s", out)
 	}
 }
+
+func TestGoSyntaxHidesASecretThatADecoderPutInAnInlinePath(t *testing.T) {
+	var app struct {
+		config.Inline `yaml:",inline"`
+	}
+	text := "secret_file: " + secret + "\nverify_key_files: [a.pem, " + secret + "]\nlock_file: redis://app:" + canary + "@cache"
+	if err := yaml.Unmarshal([]byte(text), &app); err != nil || app.SecretFile != secret {
+		t.Fatal("it was not decoded:", err)
+	}
+	for _, v := range []any{app, &app, app.Inline, []config.Inline{app.Inline}} {
+		if out := fmt.Sprintf("%#v", v); strings.Contains(out, canary) || !strings.Contains(out, "config.Inline{") || !strings.Contains(out, `"a.pem"`) {
+			t.Errorf("%T prints as %s", v, out)
+		}
+	}
+}
