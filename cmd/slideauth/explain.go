@@ -59,13 +59,14 @@ func explain(in auth.Inspection, cfg config.Config, now time.Time) inspectReport
 func verdict(in auth.Inspection, cfg config.Config, now time.Time) (status, reason string) {
 	c := in.Claims
 	if own := config.Duration(c.Terms.TTL); own != 0 {
-		cfg.TTL, cfg.RefreshAfter = own, min(cfg.RefreshAfter, own/2)
+		cfg.TTL = own
 	}
 	if own := c.Terms.MaxLifetime; own == auth.NoMaxLifetime {
 		cfg.MaxLifetime = config.Off
 	} else if own != 0 {
 		cfg.MaxLifetime = config.Duration(own)
 	}
+	age, rule := dueAge(c, cfg)
 	switch {
 	case errors.Is(in.Err, auth.ErrDisplaced):
 		return "revoked", "It is genuine, but a newer login ended its session, to keep its subject within max_sessions."
@@ -91,15 +92,27 @@ func verdict(in auth.Inspection, cfg config.Config, now time.Time) (status, reas
 		return "superseded", fmt.Sprintf("A newer token of its session is in use. This one gets no successor, "+
 			"and passes only until it is due and the grace (%v) and leeway are over.", cfg.Grace)
 	case in.Due:
-		reason = fmt.Sprintf("It is valid, and older than refresh_after (%v). ", cfg.RefreshAfter)
+		reason = fmt.Sprintf("It is valid, and older than %s (%v). ", rule, config.Duration(age))
 		if c.IssuedAt.IsZero() {
 			reason = "It is valid, and does not say when it was issued. "
 		}
 		return "due", reason + prospect(c, cfg, now, "The next request with it gets a new token.")
 	}
-	due := c.IssuedAt.Add(time.Duration(cfg.RefreshAfter))
+	due := c.IssuedAt.Add(age)
 	reason = "It is genuine, and expires " + relative(c.ExpiresAt, now) + ". "
 	return "valid", reason + prospect(c, cfg, due, "It is due for a refresh "+relative(due, now)+".")
+}
+
+// dueAge returns the age at which auth's default policy makes c due, and what sets it.
+func dueAge(c token.Claims, cfg config.Config) (age time.Duration, rule string) {
+	age, rule = time.Duration(cfg.RefreshAfter), "refresh_after"
+	if own := c.Terms.TTL / 5 * 2; own != 0 && own < age {
+		age, rule = own, "two fifths of its own ttl"
+	}
+	if life := c.ExpiresAt.Sub(c.IssuedAt); life <= age && !isLast(c, cfg) {
+		return life / 2, "half of its life"
+	}
+	return age, rule
 }
 
 // prospect returns usual, unless a request at that time would get no new token.
@@ -109,8 +122,6 @@ func prospect(c token.Claims, cfg config.Config, at time.Time, usual string) str
 		return "This service only verifies, so it does not refresh it."
 	case isLast(c, cfg):
 		return fmt.Sprintf("It is the last of its session, which ends at max_lifetime (%v).", cfg.MaxLifetime)
-	case !at.Before(c.ExpiresAt):
-		return "It expires before it is due for a refresh."
 	case !c.Foreign() && at.Add(time.Duration(cfg.TTL)).Unix() <= c.ExpiresAt.Unix():
 		return fmt.Sprintf("It is not refreshed while it has more than ttl (%v) left.", cfg.TTL)
 	}

@@ -7,6 +7,7 @@ import (
 
 	jwtlib "github.com/golang-jwt/jwt/v5"
 
+	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -26,10 +27,30 @@ func TestIssue(t *testing.T) {
 	sh.with("VERIFY_ONLY=true").fails(3, "only verifies", "issue", "alice")
 }
 
+func TestAShortTokenIsShortAndCannotBeProlonged(t *testing.T) {
+	for _, limit := range []string{"MAX_LIFETIME=30d", "MAX_LIFETIME=off"} {
+		sh := newShell(t, limit)
+		raw, _ := sh.issue("alice", "--ttl", "15m")
+		res, err := sh.after(14 * time.Minute).service().Auth.Authenticate(t.Context(), raw)
+		if life := res.Claims.ExpiresAt.Sub(sh.now); err != nil || life != 15*time.Minute || res.Refreshed != nil {
+			t.Errorf("%s: it lives %v, and has a successor: %t; %v", limit, life, res.Refreshed != nil, err)
+		}
+		raw, _ = sh.issue("alice", "--ttl", "3h")
+		later := sh.after(150 * time.Minute)
+		if life := later.refresh(raw).Claims.ExpiresAt.Sub(later.now); life != 24*time.Hour {
+			t.Errorf("%s: the successor of a token that came due lives %v", limit, life)
+		}
+	}
+	newShell(t, "LEGACY_SECRET="+secret, "LEGACY_ISSUE=true").issue("alice", "--ttl", "15m")
+}
+
 func TestInspectSaysWhy(t *testing.T) {
 	sh := newShell(t)
 	raw, _ := sh.issue("alice")
 	short, _ := sh.issue("alice", "--ttl", "1h")
+	earlier, _ := sh.with("TTL=1h").issue("alice")
+	own, err := sh.service().Auth.Login(t.Context(), auth.Login{Subject: "alice", TTL: 50 * time.Minute})
+	must(t, err)
 	foreign, err := jwtlib.NewWithClaims(jwtlib.SigningMethodHS256, jwtlib.MapClaims{"sub": "bob", "exp": sh.now.Unix() + 60}).SignedString([]byte(secret))
 	must(t, err)
 	due, other := sh.after(3*time.Hour), strings.Split(short, ".")
@@ -41,7 +62,10 @@ func TestInspectSaysWhy(t *testing.T) {
 		hasClaims         bool
 	}{
 		{sh.after(time.Hour), raw, "valid", "", "expires in 23h. It is due for a refresh in 1h.", true},
-		{sh, short, "valid", "", "expires before it is due", true},
+		{sh, short, "valid", "", "last of its session", true},
+		{sh, earlier, "valid", "", "due for a refresh in 30m", true},
+		{sh.after(40 * time.Minute), earlier, "due", "", "older than half of its life (30m)", true},
+		{sh, own.Token, "valid", "", "due for a refresh in 20m", true},
 		{due, raw, "due", "", "older than refresh_after (2h). The next request with it gets a new token.", true},
 		{due.with("MAX_LIFETIME=24h"), raw, "due", "", "last of its session", true},
 		{due.with("TTL=4h"), raw, "due", "", "more than ttl (4h) left", true},

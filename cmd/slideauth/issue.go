@@ -29,7 +29,7 @@ curl -H "Authorization: Bearer $(slideauth issue alice)" localhost:8080/me`,
 		c := &issuer{deployment: deploymentFlags(fs)}
 		fs.StringVar(&c.claims, "claims", "", "the application's own claims, as a `JSON` object")
 		fs.StringVar(&c.label, "label", "slideauth issue", "the `TEXT` that names the session in a list of devices")
-		fs.Var(&c.ttl, "ttl", "a shorter `TIME` to live than the configured ttl; if the token lives to be due, its successor gets the full one")
+		fs.Var(&c.ttl, "ttl", "a shorter `TIME` to live than the configured ttl; up to refresh_after it cannot be prolonged, and a longer one's successor gets the full ttl")
 		return c.run
 	},
 }
@@ -72,7 +72,8 @@ func (c *issuer) run(ctx context.Context, sys system, args []string) (report, er
 	if err != nil {
 		return nil, err
 	}
-	if cfg, err = c.shorten(cfg); err != nil {
+	login := auth.Login{Subject: subject, Claims: custom, Label: c.label}
+	if err := c.shorten(&cfg, &login); err != nil {
 		return nil, err
 	}
 	rt, err := c.open(ctx, sys, cfg)
@@ -81,7 +82,7 @@ func (c *issuer) run(ctx context.Context, sys system, args []string) (report, er
 	}
 	defer rt.Close()
 
-	issued, err := rt.Auth.Login(ctx, auth.Login{Subject: subject, Claims: custom, Label: c.label})
+	issued, err := rt.Auth.Login(ctx, login)
 	if errors.Is(err, auth.ErrUnavailable) {
 		return nil, err
 	} else if err != nil { // the keys are sound, so the subject or the claims are not
@@ -111,17 +112,23 @@ func parseClaims(text string) (token.Custom, error) {
 }
 
 // shorten applies --ttl through max_lifetime, which caps the expiry, is bound to
-// no other setting, and is not written in the token.
-func (c *issuer) shorten(cfg config.Config) (config.Config, error) {
+// no other setting, and is not written in the token. The service would refresh a
+// token too short to come due at half its life, so that one carries its own limit.
+func (c *issuer) shorten(cfg *config.Config, login *auth.Login) error {
 	full, ttl := cfg.WithDefaults(), config.Duration(c.ttl)
 	switch {
 	case ttl == 0:
+		return nil
 	case ttl < config.Duration(time.Second):
-		return cfg, usageError("--ttl must be at least 1s")
+		return usageError("--ttl must be at least 1s")
 	case ttl > full.TTL:
-		return cfg, usageError("--ttl must be at most the configured ttl (%v), or the token could outlive its logout", full.TTL)
-	default:
-		cfg.MaxLifetime = min(ttl, full.MaxLifetime)
+		return usageError("--ttl must be at most the configured ttl (%v), or the token could outlive its logout", full.TTL)
+	case full.MaxLifetime != config.Off:
+		ttl = min(ttl, full.MaxLifetime)
 	}
-	return cfg, nil
+	cfg.MaxLifetime = ttl
+	if ttl <= full.RefreshAfter && !full.LegacyIssue { // the legacy format has no room for it
+		login.MaxLifetime = time.Duration(ttl)
+	}
+	return nil
 }
