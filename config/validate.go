@@ -228,7 +228,7 @@ func (p *plan) checkBackends() {
 		p.wrong(lockFrom, err.Error())
 	}
 	if err := checkURL(p.store, session.Schemes(), session.Open); p.store.Scheme() == "redsync" && err != nil {
-		p.wrong(storeFrom, "redsync:// is only a lock; keep the sessions in redis:// or etcd://")
+		p.wrong(storeFrom, "redsync:// is only a lock; keep the sessions in redis:// or etcd://, or in a SQL database")
 	} else if err != nil {
 		p.wrong(storeFrom, err.Error())
 	}

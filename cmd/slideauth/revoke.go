@@ -18,7 +18,7 @@ var revokeCommand = command{
 		that has begun, listed or not, and the subject can log in again at once. Repeating a revocation does no harm.
 		With --everybody, and no subject, it ends every session there is.
 
-		Use the service's own configuration, since that says how long the revocation must last. It needs a Redis or
+		Use the service's own configuration, since that says how long the revocation must last. It needs a SQL, Redis or
 		etcd store: a memory store cannot be reached from outside the service.`,
 	examples: "slideauth revoke alice --session 3q2-7wQ5Rk6mZx0yLb1uVg --config auth.yaml\nslideauth revoke alice --all",
 	exits: map[exitCode]string{

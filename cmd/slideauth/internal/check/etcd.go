@@ -12,6 +12,7 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/etcdconn"
 )
 
@@ -28,7 +29,7 @@ const (
 var etcdFixed = []version{{3, 4, 38}, {3, 5, 22}, {3, 6, 2}}
 
 func examineEtcd(ctx context.Context, fs *findings, url string) error {
-	client, prefix, err := etcdconn.Open(ctx, url, fs.either("slideauth/lock/", "slideauth/"))
+	client, prefix, err := etcdconn.Open(ctx, url, fs.either(backendurl.EtcdLockPrefix, backendurl.EtcdStorePrefix))
 	if err != nil {
 		return err
 	}
