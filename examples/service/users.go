@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"unicode/utf8"
 
 	"github.com/slideauth/slideauth/token"
 )
@@ -24,6 +25,9 @@ func (f userFile) load(_ context.Context, user string) (token.Custom, error) {
 		text, err := os.ReadFile(string(f))
 		if err != nil {
 			return token.Custom{}, err
+		}
+		if !utf8.Valid(text) { // json would change a name silently, and its user would have no roles
+			return token.Custom{}, fmt.Errorf("%s is in another encoding; save it as UTF-8", f)
 		}
 		if err := json.Unmarshal(bytes.TrimPrefix(text, []byte("\uFEFF")), &roles); err != nil {
 			return token.Custom{}, fmt.Errorf(`%s must be UTF-8 JSON such as {"ana": ["admin"]}: %w`, f, err)
