@@ -31,7 +31,7 @@ func TestAShortTokenIsShortAndCannotBeProlonged(t *testing.T) {
 	for _, limit := range []string{"MAX_LIFETIME=30d", "MAX_LIFETIME=off"} {
 		sh := newShell(t, limit)
 		raw, _ := sh.issue("alice", "--ttl", "15m")
-		res, err := sh.after(14 * time.Minute).service().Auth.Authenticate(t.Context(), raw)
+		res, err := sh.after(14*time.Minute).service().Auth.Authenticate(t.Context(), raw)
 		if life := res.Claims.ExpiresAt.Sub(sh.now); err != nil || life != 15*time.Minute || res.Refreshed != nil {
 			t.Errorf("%s: it lives %v, and has a successor: %t; %v", limit, life, res.Refreshed != nil, err)
 		}
