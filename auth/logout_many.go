@@ -32,11 +32,22 @@ func (a *Authenticator) LogoutOthers(ctx context.Context, c token.Claims) error 
 	// The mark ends those that are not listed: another issuer's, and those whose record was lost.
 	ctx, cancel := a.writeContext(ctx)
 	defer cancel()
-	if err := a.raiseMark(ctx, revoked.Others.Of(c.SessionID), c.Subject, a.cfg.RevocationTTL+a.storeTimeout()); err != nil {
+	if err := a.raiseMark(ctx, revoked.Others.Of(c.SessionID), c.Subject, a.othersLife(c.Subject)); err != nil {
 		return err
 	}
 	a.emitFor(ctx, EventRevokedOthers, &c, nil)
 	return nil
+}
+
+// othersLife outlasts the subject's earlier marks, which a longer RevocationTTL may
+// have made. They merge into one rule, and the caller's exception must not lapse first.
+func (a *Authenticator) othersLife(subject string) time.Duration {
+	life := a.cfg.RevocationTTL + a.storeTimeout()
+	from := max(a.cfg.Now().UnixMilli(), a.revoked.Mark(revoked.Others, subject, 0))
+	for life < maxDuration && a.revoked.Mark(revoked.Others, subject, from+life.Milliseconds()) != 0 {
+		life *= 2
+	}
+	return life
 }
 
 // endedAsAnother leaves out a session that may have begun after the mark, on a

@@ -51,6 +51,20 @@ func TestLogoutOthers(t *testing.T) {
 	}
 }
 
+func TestLogoutOthersSparesTheCallerAfterRevocationTTLIsLowered(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		before, after := f.start(func(c *auth.Config) { c.RevocationTTL = 5 * ttl }), f.start()
+		f.must(before.LogoutOthers(f.Context(), before.login("ana").Claims))
+		held := after.login("ana")
+		time.Sleep(ttl / 4)
+		f.must(after.LogoutOthers(f.Context(), held.Claims))
+		for range 4 {
+			time.Sleep(ttl / 2)
+			held = after.refreshes(held)
+		}
+	})
+}
+
 func TestRevokeAll(t *testing.T) {
 	for _, skew := range []time.Duration{0, leeway, -leeway} {
 		inFleet(t, func(f *fleet) {
