@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slideauth/slideauth/adapters/internal/httprules"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/token"
 )
@@ -15,6 +16,8 @@ const (
 	subjectHeader = "X-Auth-Subject"
 	sessionHeader = "X-Auth-Session"
 	claimPrefix   = "X-Auth-Claim-"
+	// cacheHeader is the Cache-Control that the proxy is to add to the service's response.
+	cacheHeader = "X-Auth-Cache-Control"
 )
 
 // An identity answers for a request that has passed.
@@ -48,6 +51,9 @@ func (id *identity) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c, _ := auth.FromContext(r.Context())
 	h := w.Header()
 	h[subjectHeader], h[sessionHeader], h["Cache-Control"] = []string{escape(c.Subject)}, []string{escape(c.SessionID)}, noStore
+	if httprules.ReplyOf(r.Context()).Owes() {
+		h[cacheHeader] = noStore
+	}
 	for i, claim := range id.claims {
 		// An absent claim is empty, so that the proxy overwrites what the client sent.
 		value, _ := c.Custom.Get(claim)

@@ -61,9 +61,9 @@ func TestTheSampleConfigurations(t *testing.T) {
 	for name, start := range proxies {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			verifier, process := serve(t, "STORE=memory://", "TRANSPORT=cookie")
+			verifier, process := serve(t, "STORE=memory://", "TRANSPORT=cookie", "QUERY_PARAMETER=jwt")
 			front := start(t, startService(t), verifier)
-			for name, test := range map[string]func(*testing.T, string){"identity": identity, "successors": successors, "cookies": cookies} {
+			for name, test := range map[string]func(*testing.T, string){"identity": identity, "successors": successors, "cookies": cookies, "upgrades": upgrades} {
 				t.Run(name, func(t *testing.T) { test(t, front) })
 			}
 			raw := send(t, "POST", front+fresh).body
@@ -78,7 +78,7 @@ func TestTheSampleConfigurations(t *testing.T) {
 
 func identity(t *testing.T, front string) {
 	forged := []string{"X-Auth-Subject", "root", "X-Auth-Subject", "root", "X-Auth-Session", "forged", "X-Auth-Claim-Roles", "admin"}
-	login := send(t, "POST", front+fresh, forged...)
+	login := send(t, "POST", front+fresh, append(forged, "X_Auth_Subject", "root", "X-Auth_Subject", "root", "X_Auth-Subject", "root")...)
 	if subject := login.header.Get("X-Saw-Subject"); subject != "" {
 		t.Errorf("the login route saw the subject %q", subject)
 	}
@@ -136,9 +136,27 @@ func successors(t *testing.T, front string) {
 			t.Errorf("the service's own token did not win: %q", lines)
 		}
 	}
+	if a := send(t, "GET", front+"/file?jwt="+send(t, "POST", front+due).body).is(t, 200, ""); !slices.Contains(a.header["Cache-Control"], "no-store") || a.header.Get("Authorization") != "" {
+		t.Errorf("the response to a token in the URL has %v", a.header)
+	}
 	large := send(t, "POST", front+due+"&role="+strings.Repeat("r", 2400)).body
 	if a := send(t, "GET", front, "Authorization", large).is(t, 200, ""); a.header.Get("Authorization") == "" {
 		t.Error("a large token got no successor")
+	}
+}
+
+// After an upgrade to HTTP/2, the client's further requests would reach the service unjudged.
+func upgrades(t *testing.T, front string) {
+	raw := send(t, "POST", front+fresh).body
+	for offered, passes := range map[string]bool{"websocket": true, "WebSocket": true, "h2c": false, "websocket, h2c": false} {
+		saw := send(t, "GET", front, "Authorization", raw, "Connection", "Upgrade", "Upgrade", offered).is(t, 200, "").saw()
+		if got := saw.Get("Upgrade"); (got != "") != passes || passes && !strings.EqualFold(saw.Get("Connection"), "upgrade") {
+			t.Errorf("for an upgrade to %s the service saw %v", offered, saw)
+		}
+	}
+	saw := send(t, "GET", front, "Authorization", raw, "Connection", "Upgrade", "Upgrade", "h2c", "Upgrade", "websocket").saw()
+	if slices.Contains(saw["Upgrade"], "h2c") {
+		t.Errorf("with two lines the service saw %v", saw)
 	}
 }
 

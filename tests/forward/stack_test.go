@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -43,11 +44,15 @@ func startService(t testing.TB) (addr string) {
 		raw := testkit.Must(jwt.NewWithClaims(jwt.SigningMethodHS256, jwt.MapClaims{
 			"sub": r.FormValue("user"), "roles": r.Form["role"], "iat": issued.Unix(), "exp": issued.Add(24 * time.Hour).Unix(), "jti": testkit.Prefix(),
 		}).SignedString([]byte(secret)))
-		w.Header().Set("X-Saw-Subject", r.Header.Get("X-Auth-Subject"))
+		for name, values := range r.Header { // as CGI reads them
+			if strings.EqualFold(strings.ReplaceAll(name, "_", "-"), "X-Auth-Subject") {
+				w.Header().Set("X-Saw-Subject", values[0])
+			}
+		}
 		_, _ = io.WriteString(w, raw)
 	})
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		raw := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
+		raw := cmp.Or(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), r.URL.Query().Get("jwt"))
 		if cookie, err := r.Cookie("slideauth"); err == nil {
 			raw = cookie.Value
 		}
