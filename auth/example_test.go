@@ -104,13 +104,13 @@ func ExampleRefreshHook() {
 
 func ExampleAuthenticator_ReloadClaims() {
 	ctx := context.Background()
-	roles := map[string]string{"ana": "admin"} // stands for your database
+	roles := map[string][]string{"ana": {"admin"}} // stands for your database
 	store := memory.New(memory.Config{})
 	defer store.Close()
 
 	cfg := auth.Config{Signer: exampleSigner(), Store: store}
 	cfg.LoadClaims = func(_ context.Context, subject string) (token.Custom, error) {
-		return token.NewCustom(map[string]string{"role": roles[subject]})
+		return token.NewCustom(map[string][]string{"roles": roles[subject]})
 	}
 	a, err := auth.New(ctx, cfg)
 	if err != nil {
@@ -122,13 +122,13 @@ func ExampleAuthenticator_ReloadClaims() {
 		log.Fatal(err)
 	}
 
-	roles["ana"] = "viewer"
+	roles["ana"] = []string{"viewer"}
 	err = a.ReloadClaims(ctx, "ana")
 	if err != nil {
 		log.Fatal(err)
 	}
 	res, err := a.Authenticate(ctx, issued.Token)
-	role, _ := res.Claims.Custom.Get("role")
-	fmt.Println(string(role), res.Refreshed != nil, err)
-	// Output: "viewer" true <nil>
+	served, _ := res.Claims.Custom.Get("roles")
+	fmt.Println(string(served), res.Refreshed != nil, err)
+	// Output: ["viewer"] true <nil>
 }
