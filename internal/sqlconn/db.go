@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -79,10 +80,15 @@ func (db *DB) prepare(ctx context.Context, tables []string) (err error) {
 		}
 	}
 	db.words = db.Dialect.replacer(db.Prefix)
-	if db.Dialect == MySQL {
-		if db.batches, err = detach(ctx, db.life, db.examineMySQL); err != nil {
-			return err
-		}
+	switch db.Dialect {
+	case MySQL:
+		db.batches, err = detach(ctx, db.life, db.examineMySQL)
+		err = db.explain(err)
+	case SQLite:
+		err = db.examineSQLite(ctx)
+	}
+	if err != nil {
+		return err
 	}
 	return db.ensureSchema(ctx, tables)
 }
@@ -97,10 +103,23 @@ func (db *DB) identify(ctx context.Context) (*Dialect, error) {
 		return MySQL, nil
 	case err == nil:
 		return nil, fmt.Errorf("%q is not PostgreSQL, MySQL, MariaDB or SQLite", version)
-	case strings.Contains(err.Error(), "no such function"), SQLite.faultOf(err) == contended:
+	case strings.Contains(err.Error(), "no such function"), SQLite.faultOf(err) == contended, SQLite.faultOf(err) == barred:
 		return SQLite, nil
 	}
 	return nil, err
+}
+
+// dirtyReads refuses a pool on which a poll could see a logout's number before its row, and so skip it for good.
+func dirtyReads(cure string) error {
+	return errors.New("the connections read rows that are not committed, and would miss logouts: " + cure)
+}
+
+func (db *DB) examineSQLite(ctx context.Context) error {
+	dirty, err := Query(ctx, db, db.Op("PRAGMA read_uncommitted"), Args{}, Int)
+	if slices.Contains(dirty, 1) {
+		return dirtyReads("turn read_uncommitted off")
+	}
+	return err
 }
 
 func (db *DB) examineMySQL(ctx context.Context) (batches bool, err error) {
@@ -110,6 +129,15 @@ func (db *DB) examineMySQL(ctx context.Context) (batches bool, err error) {
 	}
 	if !autocommit {
 		return false, errors.New("autocommit is off, so a connection would keep reading one snapshot and miss logouts: add autocommit=1 to the DSN")
+	}
+	// The variable's name depends on the server and its version.
+	const isolation = "SHOW VARIABLES WHERE Variable_name IN ('transaction_isolation', 'tx_isolation') AND Value = 'READ-UNCOMMITTED'"
+	var name, level string
+	switch err := db.SQL.QueryRowContext(ctx, isolation).Scan(&name, &level); {
+	case err == nil:
+		return false, dirtyReads("add " + name + "=%27REPEATABLE-READ%27 to the DSN")
+	case !errors.Is(err, sql.ErrNoRows):
+		return false, err
 	}
 	_, err = db.SQL.ExecContext(ctx, "DO 1; DO 2")
 	return err == nil, nil

@@ -22,6 +22,8 @@ type Dialect struct {
 	sweep string
 	// faults match an error's text, so that no driver need be linked to read it.
 	faults map[fault]*regexp.Regexp
+	// unbar is the cure for barred.
+	unbar string
 }
 
 // A fault is a kind of error that has a cure.
@@ -32,6 +34,7 @@ const (
 	contended       // nothing was done, and another try may pass
 	broken          // the connection was lost
 	missing         // there is no such table
+	barred          // the schema or the file that holds the tables is out of reach
 	denied
 	readOnly
 )
@@ -43,7 +46,7 @@ var (
 		Name: "PostgreSQL", quote: `"`,
 		words: map[string]string{
 			"now":     "floor(date_part('epoch', statement_timestamp()) * 1000)::bigint",
-			"replica": "pg_is_in_recovery()", "begin": "BEGIN",
+			"replica": "pg_is_in_recovery()", "begin": "BEGIN", "commit": "COMMIT",
 			"hash": "bytea", "bytes": "bytea", "unlogged": "UNLOGGED ", "engine": "",
 		},
 		onConflict: " ON CONFLICT (%s) DO UPDATE SET %s",
@@ -53,16 +56,19 @@ var (
 			contended: regexp.MustCompile(`SQLSTATE (40001|40P01|55P03)`),
 			broken:    regexp.MustCompile(`SQLSTATE (08...|57P0.)|conn closed`),
 			missing:   regexp.MustCompile(`SQLSTATE 42P01`),
+			barred:    regexp.MustCompile(`SQLSTATE 3F000`),
 			denied:    regexp.MustCompile(`SQLSTATE 42501`),
 			readOnly:  regexp.MustCompile(`SQLSTATE 25006`),
 		},
+		unbar: "search_path must name a schema that exists, and on which this user has USAGE",
 	}
 	MySQL = &Dialect{
 		Name: "MySQL", quote: "`",
 		words: map[string]string{
 			"now":     "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 			"replica": "@@read_only NOT IN ('0', 'OFF')", "begin": "START TRANSACTION",
-			"hash": "binary(32)", "bytes": "mediumblob", "unlogged": "", "engine": " ENGINE=InnoDB",
+			"commit": "COMMIT AND NO CHAIN NO RELEASE", // whatever completion_type says
+			"hash":   "binary(32)", "bytes": "mediumblob", "unlogged": "", "engine": " ENGINE=InnoDB",
 		},
 		onConflict: " ON DUPLICATE KEY UPDATE %[2]s",
 		sweep:      "DELETE FROM {table} WHERE lapses_ms <= {now} ORDER BY lapses_ms LIMIT {batch}",
@@ -70,7 +76,7 @@ var (
 			contended: regexp.MustCompile(`^Error (1020|1205|1213)\b`),
 			broken:    regexp.MustCompile(`^Error (1053|1927|4031)\b|^invalid connection`),
 			missing:   regexp.MustCompile(`^Error 1146\b`),
-			denied:    regexp.MustCompile(`^Error (1142|1143)\b`),
+			denied:    regexp.MustCompile(`^Error (1044|1142|1143)\b`),
 			readOnly:  regexp.MustCompile(`^Error (1290|1792|1836)\b`),
 		},
 	}
@@ -78,7 +84,7 @@ var (
 		Name: "SQLite", quote: `"`,
 		words: map[string]string{
 			"now":     "CAST(round((julianday('now') - 2440587.5) * 86400000) AS integer)",
-			"replica": "0", "begin": "BEGIN IMMEDIATE",
+			"replica": "0", "begin": "BEGIN IMMEDIATE", "commit": "COMMIT",
 			"hash": "blob", "bytes": "blob", "unlogged": "", "engine": "",
 		},
 		onConflict: " ON CONFLICT (%s) DO UPDATE SET %s",
@@ -86,8 +92,9 @@ var (
 		faults: map[fault]*regexp.Regexp{
 			contended: regexp.MustCompile(`database (table |schema )?is locked|SQLITE_BUSY|locking protocol`),
 			missing:   regexp.MustCompile(`no such table`),
-			readOnly:  regexp.MustCompile(`readonly database`),
+			barred:    regexp.MustCompile(`readonly database|unable to open database file`),
 		},
+		unbar: "let this user read and write the file, those beside it that end in -wal and -shm, and their directory, then restart",
 	}
 )
 

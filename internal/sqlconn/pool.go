@@ -16,6 +16,20 @@ const defaultPoolSize = 8
 // A Connect makes one connection.
 type Connect func(context.Context) (driver.Conn, error)
 
+// SetUp runs statements on a new connection, and closes it if one fails.
+func SetUp(ctx context.Context, conn driver.Conn, statements ...string) error {
+	execer, ok := conn.(driver.ExecerContext)
+	if !ok {
+		return errors.Join(errors.New("the driver is too old to take a context"), conn.Close())
+	}
+	for _, statement := range statements {
+		if _, err := execer.ExecContext(ctx, statement, nil); err != nil {
+			return errors.Join(err, conn.Close())
+		}
+	}
+	return nil
+}
+
 type connector struct {
 	connect Connect
 	driver  driver.Driver

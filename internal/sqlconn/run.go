@@ -38,15 +38,16 @@ func Query[T any](ctx context.Context, db *DB, op Op, args Args, scan func(*sql.
 			text, _ := s.bind(db.Dialect, args) // PostgreSQL's Ops are single statements
 			texts = append(texts, text)
 		}
+		commit := db.Dialect.words["commit"]
 		if db.batches { // the server then holds no row while it waits for us
-			return read(ctx, conn, strings.Join(append(texts, query, "COMMIT"), "; "), nil, scan)
+			return read(ctx, conn, strings.Join(append(texts, query, commit), "; "), nil, scan)
 		}
 		if _, err := execAll(ctx, conn, texts...); err != nil {
 			return nil, err
 		}
 		results, err := read(ctx, conn, query, nil, scan)
 		if err == nil {
-			_, err = conn.ExecContext(ctx, "COMMIT")
+			_, err = conn.ExecContext(ctx, commit)
 		}
 		return results, err
 	})
@@ -81,7 +82,7 @@ func read[T any](ctx context.Context, conn *sql.Conn, query string, parameters [
 // several. It returns how many rows a single one changed.
 func (db *DB) exec(ctx context.Context, statements ...string) (int64, error) {
 	if len(statements) > 1 {
-		statements = append(append([]string{"{begin}"}, statements...), "COMMIT")
+		statements = append(append([]string{"{begin}"}, statements...), "{commit}")
 	}
 	var texts []string
 	for _, s := range statements {
@@ -156,6 +157,8 @@ func (db *DB) withConn(ctx, longer context.Context, writes bool, work func(conte
 	}
 	switch err = work(longer, conn); {
 	case err == nil:
+	case !writes && db.Dialect.faultOf(err) == contended:
+		// A lone statement left no transaction open. Above READ COMMITTED this is routine.
 	case db.Dialect != SQLite:
 		// This ends any transaction, and lets the next connection find a new primary.
 		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
@@ -209,6 +212,8 @@ func (db *DB) explain(err error) error {
 	switch f := db.Dialect.faultOf(err); f {
 	case missing:
 		return curable{err, f, "restart the service, which creates its tables, or " + runSchema}
+	case barred:
+		return curable{err, f, db.Dialect.unbar}
 	case denied:
 		return curable{err, f, fmt.Sprintf("grant this user SELECT, INSERT, UPDATE and DELETE on the %s* tables; if there are none, %s", db.Prefix, runSchema)}
 	case readOnly:

@@ -51,14 +51,8 @@ func OpenSQLite(raw string) (Pool, error) {
 		if err != nil {
 			return nil, err
 		}
-		execer, ok := conn.(driver.ExecerContext)
-		if !ok {
-			return nil, errors.Join(errors.New("the SQLite driver is too old to take a context"), conn.Close())
-		}
-		for _, pragma := range pragmas {
-			if _, err := execer.ExecContext(context.WithoutCancel(ctx), pragma, nil); err != nil {
-				return nil, errors.Join(err, conn.Close())
-			}
+		if err := SetUp(context.WithoutCancel(ctx), conn, pragmas...); err != nil {
+			return nil, err
 		}
 		return conn, nil
 	})

@@ -70,6 +70,7 @@ func serverCases(d *testservers.Deployment) cases {
 			grant("DELETE", "history", "locks", "revocations", "sessions")
 			revoke(t, testkit.Open(t, session.Open, address), "a")
 		},
+		"NoPrivilegeAtAll": func(t *testing.T) { noPrivilegeAtAll(t, d) },
 		"OneRoundTripEach": func(t *testing.T) {
 			route := d.Proxied(t)
 			p := placeIn(t, route.URL())
@@ -113,6 +114,8 @@ func listen(p place) (woken, ended chan struct{}) {
 
 func postgresCases(d *testservers.Deployment) cases {
 	return cases{
+		"AConflictKeepsItsConnection": func(t *testing.T) { aConflictKeepsItsConnection(t, d) },
+		"AFailedCommitIsAnError":      func(t *testing.T) { aFailedCommitIsAnError(t, d) },
 		"ALogoutNotifies": func(t *testing.T) {
 			p := placeIn(t, d.URL())
 			woken, _ := listen(p)

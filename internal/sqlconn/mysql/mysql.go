@@ -15,6 +15,11 @@ import (
 	"github.com/slideauth/slideauth/internal/sqlconn"
 )
 
+// settings replace the server's defaults on each connection. The server does not
+// notice that a client has gone while it waits for a row, so without a short wait
+// the calls that gave up would use all its connections, and be carried out long after.
+const settings = "SET autocommit = 1, innodb_lock_wait_timeout = 2; SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+
 // Open is a sqlconn.Opener.
 func Open(raw string) (sqlconn.Pool, error) {
 	base := mysql.NewConfig()
@@ -40,7 +45,6 @@ func Open(raw string) (sqlconn.Pool, error) {
 		return sqlconn.Pool{}, err
 	}
 	base.User, base.DBName, base.MultiStatements = u.Username, u.Path, true
-	base.Params = map[string]string{"autocommit": "1"}
 	base.Logger = &mysql.NopLogger{} // the errors that it logs are returned too
 	return sqlconn.NewPool(u, mysql.MySQLDriver{}, func(ctx context.Context) (driver.Conn, error) {
 		cfg := base.Clone()
@@ -51,7 +55,14 @@ func Open(raw string) (sqlconn.Pool, error) {
 		if err != nil {
 			return nil, err
 		}
-		return connector.Connect(ctx)
+		conn, err := connector.Connect(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if err := sqlconn.SetUp(ctx, conn, settings); err != nil {
+			return nil, err
+		}
+		return conn, nil
 	})
 }
 

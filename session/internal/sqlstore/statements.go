@@ -8,6 +8,9 @@ import (
 
 // The reads subtract {now}, which keeps a planner off the sweep's index.
 
+// everyRow overrides MySQL's sql_select_limit, which would drop rows without a word.
+const everyRow = " LIMIT 2147483647"
+
 // states selects from a table of sessions, with the revocations of each and of its subject.
 func states(table string) string {
 	return `SELECT s.id, s.label, s.start_ms, s.generation, s.seen_ms, s.epoch, s.expires_ms, own.until_ms, whole.epoch, whole.until_ms
@@ -18,7 +21,7 @@ func states(table string) string {
 }
 
 func listOp(db *sqlconn.DB) sqlconn.Op {
-	return db.Op(states("{sessions}") + " AND s.lapses_ms - {now} > 0")
+	return db.Op(states("{sessions}") + " AND s.lapses_ms - {now} > 0" + everyRow)
 }
 
 // replace assigns value to a column if the condition holds or the row has lapsed.
@@ -85,5 +88,5 @@ func pollOp(db *sqlconn.DB) sqlconn.Op {
 			r.seq, r.subject, r.id, r.epoch, r.until_ms
 		FROM {state} s LEFT JOIN (
 			SELECT seq, subject, id, epoch, until_ms FROM {revocations} WHERE seq > $after AND lapses_ms - {now} > 0 ORDER BY seq LIMIT ` + fmt.Sprint(feedPage) + `
-		) r ON r.seq <= s.seq`)
+		) r ON r.seq <= s.seq` + everyRow)
 }
