@@ -76,6 +76,11 @@ func TestBrokenExtrasAreCaught(t *testing.T) {
 		}}},
 		{"takes both for cookie", "header/Both", "do not hold one new token", wiring(func(w *adapters.Wire) { w.Transport = adapters.TransportCookie })},
 		{"takes the script for a thief", "header/BothCookieAhead", "status 401", wiring(func(w *adapters.Wire) { w.Transport = adapters.TransportCookie })},
+		{"lets an expired header hide the cookie", "header/BothHeaderExpired", "status 401", wiring(func(w *adapters.Wire) { w.Transport = adapters.TransportCookie })},
+		{"takes a refused login for a logout", "header/SessionLimit", "status 401", flaw{call: func(c *Call, _ Setup) {
+			answer := c.Error
+			c.Error = func(error) { answer(auth.ErrRevoked) }
+		}}},
 		{"lets any site set the cookie", "header/BothKeepsTheCookie", "from another site", blindTo("Origin", "Sec-Fetch-Site")},
 		{"exempts every path", "cookie/OriginExemptPath", "another path", blindTo("Origin", "Sec-Fetch-Site")},
 	})
