@@ -105,7 +105,7 @@ func (t *table) print(columns ...string) {
 					ratios[round] = cell[round] / first[round]
 				}
 				if ratio := median(ratios); ratio > 0.5 {
-					fmt.Fprintf(w, " (%.1fx)", ratio)
+					fmt.Fprintf(w, " (%.2fx)", ratio)
 				}
 			}
 		}
