@@ -24,6 +24,7 @@ test: setup bin/etcd-current
 
 test-faults: setup bin/etcd-current
 	cd tests && $(GOTEST) ./faults/...
+	go test -count=1 ./auth -run Simulation -sim.userdays 10000
 
 lint: bin/golangci-lint
 	@files=$$(gofmt -l .) || exit 1; if [ -n "$$files" ]; then echo "Run gofmt -w on:"; echo "$$files"; exit 1; fi

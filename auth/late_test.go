@@ -79,6 +79,16 @@ func TestALoginsOwnTTLLeavesRoomForDroppedResponses(t *testing.T) {
 	})
 }
 
+func TestAThresholdThatLeavesNoRoomForDroppedResponsesIsWarnedOf(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		f.start()
+		f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
+		f.wantLogged("over half of ttl", 0)
+		f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = 3*time.Hour, 0 })
+		f.wantLogged("over half of ttl", 1)
+	})
+}
+
 func TestALateFirstBurstHasOneWinner(t *testing.T) {
 	withAndWithoutStore(t, func(f *fleet, mode option) {
 		var fail atomic.Bool

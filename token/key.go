@@ -56,6 +56,11 @@ type KeyConfig struct {
 	InsecureAllowGuessableSecret bool
 }
 
+// GoString keeps the key out of %#v.
+func (c KeyConfig) GoString() string {
+	return fmt.Sprintf("token.KeyConfig{Algorithm:%q, ID:%q /* the key is not shown */}", c.Algorithm, c.ID)
+}
+
 // A Key is key material bound to one algorithm. It is immutable, and prints
 // without its secret.
 type Key struct {

@@ -48,8 +48,9 @@ func TestShortSecretCanStillVerify(t *testing.T) {
 func TestKeysPrintWithoutTheirSecrets(t *testing.T) {
 	key := keyFor("HS256")
 	printed := fmt.Sprintf("%v %+v %#v %+v", key, *key, *key, signerFor(token.Config{CacheBytes: token.NoCache}))
+	printed += fmt.Sprintf("%#v %#v", token.KeyConfig{Secret: testSecret}, &token.KeyConfig{Secret: testSecret})
 	for _, verb := range []string{"%s", "%d", "%#v"} {
-		if strings.Contains(printed, fmt.Sprintf(verb, testSecret)) {
+		if strings.Contains(printed, strings.TrimPrefix(fmt.Sprintf(verb, testSecret), "[]byte")) {
 			t.Errorf("the secret shows in %s", printed)
 		}
 	}

@@ -152,7 +152,7 @@ func noMaintenance() *maintnotifications.Config {
 // Reach proves that the client can use keys under prefix, and catches a Cluster
 // node that was given as a single server.
 func Reach(ctx context.Context, client redis.UniversalClient, prefix string) error {
-	prefix = cmp.Or(prefix, "slideauth:lock:") // which the documented ACLs of lock and store both allow
+	prefix = cmp.Or(prefix, backendurl.RedisLockPrefix) // which the documented ACLs of lock and store both allow
 	_, err := Call(ctx, client, func() (struct{}, error) {
 		if cluster, ok := client.(*redis.ClusterClient); ok {
 			// This loads the slot map from any one node, so a lost shard stops no start.

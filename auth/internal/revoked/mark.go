@@ -24,9 +24,9 @@ const (
 	Epoch Kind = markPrefix + "epoch"
 	// Claims says that the subject's claims are out of date.
 	Claims Kind = markPrefix + "claims"
-	// Displaced, of a session, says why it was revoked.
+	// Displaced says why a session was revoked.
 	Displaced Kind = markPrefix + "displaced"
-	// Others, of a session, ends the subject's other ones. Alone, it is the
+	// Others ends all of a subject's sessions but one. Alone, it is the
 	// highest of any session.
 	Others Kind = markPrefix + "others"
 	// Everybody ends all sessions. It is kept for AllSubjects.
