@@ -6,15 +6,13 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
 
+	"github.com/slideauth/slideauth/cmd/internal/scratch"
 	"github.com/slideauth/slideauth/config"
-	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -85,6 +83,10 @@ func (d deployment) load(sys system) (config.Config, error) {
 // open starts an authenticator like the service's own, less the lock: no
 // command refreshes, and a session must be revocable while the lock is down.
 func (d deployment) open(ctx context.Context, sys system, cfg config.Config) (*config.Runtime, error) {
+	if store, err := cfg.StoreURL(); err == nil && scratch.MissingFile(store.Reveal()) {
+		return nil, failure{exitConfig, fmt.Errorf("there is no %v here; the service creates it at its first start, "+
+			"so run this on its host, and in the service's working directory if the path is relative", store)}
+	}
 	cfg.Lock, cfg.LockFile = config.URL{}, ""
 	cfg.BackendTimeout = config.Duration(*d.timeout) // a person can wait longer than a request
 	cfg.MaxStaleness = config.Off
@@ -124,21 +126,8 @@ func (d deployment) openStore(ctx context.Context, sys system) (*config.Runtime,
 	case store.Scheme() == "memory":
 		return nil, failure{exitConfig, errors.New("a memory store is inside the service's process, and cannot be reached from outside; " +
 			"use the service's own routes, or set store to a SQL, Redis or etcd URL")}
-	case isMissingHere(store):
-		return nil, failure{exitConfig, fmt.Errorf("there is no %v here, and the service would not see a new one; "+
-			"run this in the service's working directory, or give the file's whole path", store)}
 	}
 	return d.open(ctx, sys, cfg)
-}
-
-// isMissingHere reports whether store names a SQLite file by a relative path that leads nowhere.
-func isMissingHere(store config.URL) bool {
-	u, err := backendurl.Parse(store.Reveal())
-	if err != nil || u.Scheme != "sqlite" || filepath.IsAbs(u.Path) {
-		return false
-	}
-	_, err = os.Stat(u.Path)
-	return errors.Is(err, os.ErrNotExist)
 }
 
 // tokenLike finds the first two parts of a JWT.

@@ -71,13 +71,23 @@ func TestCommandsOnSQL(t *testing.T) {
 	})
 }
 
-func TestARelativeSQLiteFileIsNotMadeInTheWrongPlace(t *testing.T) {
-	t.Chdir(t.TempDir())
-	sh := newShell(t, "STORE=sqlite:auth.db")
-	sh.fails(3, "the service's working directory", "revoke", "alice", "--all")
-	if _, err := os.Stat("auth.db"); err == nil {
-		t.Error("the file was made")
+func TestNoCommandLeavesAnEmptySQLiteFile(t *testing.T) {
+	dir := t.TempDir()
+	t.Chdir(dir)
+	raw, _ := newShell(t).issue("alice")
+	for _, url := range []string{"sqlite:auth.db", "sqlite://" + filepath.Join(dir, "auth.db") + "?prefix=a_"} {
+		sh := newShell(t, "LOCK="+url, "STORE="+url)
+		sh.run(0, "check", patience).says("auth.db", "its logout reached a second connection")
+		checkDemo(t, "--lock", url, "--store", url)
+		for _, args := range [][]string{{"revoke", "alice", "--all"}, {"sessions", "alice"}, {"issue", "alice"}, {"inspect", raw}} {
+			sh.fails(3, "the service's working directory", args...)
+		}
+		if left := testkit.Must(os.ReadDir(dir)); len(left) > 0 {
+			t.Fatalf("%s left %v", url, left)
+		}
 	}
+	sh := newShell(t, "STORE=sqlite:auth.db")
+	sh.service()
 	sh.finds(0, "lock:memory_backend").says("sqlite:auth.db", "sqlite_relative_path")
 	sh.run(0, "revoke", "alice", "--all", patience)
 }

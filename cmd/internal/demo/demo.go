@@ -135,6 +135,7 @@ func (r *run) play(ctx context.Context) (*Report, error) {
 // startShared starts the service as it is meant to be run.
 func (r *run) startShared(ctx context.Context) (fleet, error) {
 	space := scratch.New("demo", r.cfg.Timeout)
+	r.closers = append(r.closers, space)
 	locks, lockErr := connect(ctx, r, r.cfg.Lock, space.Lock)
 	stores, storeErr := connect(ctx, r, r.cfg.Store, space.Store)
 	if err := errors.Join(unavailable(auth.BackendLock, lockErr), unavailable(auth.BackendStore, storeErr)); err != nil {

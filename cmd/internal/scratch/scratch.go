@@ -9,6 +9,7 @@ import (
 	"errors"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/slideauth/slideauth/internal/backendurl"
@@ -22,12 +23,13 @@ import (
 type Space struct {
 	name    string
 	timeout time.Duration
+	files   *sync.Map // the paths of stand-ins
 }
 
 // New returns a Space whose name starts with purpose, and whose backends get
 // timeout to open.
 func New(purpose string, timeout time.Duration) Space {
-	return Space{purpose + "-" + strings.ToLower(rand.Text()[:10]), timeout}
+	return Space{purpose + "-" + strings.ToLower(rand.Text()[:10]), timeout, new(sync.Map)}
 }
 
 // Lock opens a new connection to the lock at raw.
@@ -66,6 +68,9 @@ func open[H any](ctx context.Context, s Space, raw string, opener func(context.C
 
 // move returns raw with the Space added to its prefix.
 func (s Space) move(raw string, d defaults) string {
+	if MissingFile(raw) {
+		return s.standIn(raw)
+	}
 	u, err := backendurl.Parse(raw)
 	if err != nil || isSQL(raw) {
 		return raw // if it is malformed, opening it says so

@@ -39,6 +39,7 @@ func Run(ctx context.Context, cfg config.Config, timeout time.Duration) ([]Findi
 		return nil, err
 	}
 	c := &checker{cfg, scratch.New("check", timeout), timeout}
+	defer c.space.Close()
 	settings, keys, lock, store := &findings{part: Settings}, &findings{part: Keys}, &findings{part: Lock}, &findings{part: Store}
 	settings.works("every setting is valid")
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slideauth/slideauth/cmd/internal/scratch"
 	"github.com/slideauth/slideauth/config"
 	"github.com/slideauth/slideauth/locker"
 	"github.com/slideauth/slideauth/session"
@@ -137,6 +138,10 @@ func (c *checker) tryFeed(ctx context.Context, a, b session.Store) (time.Duratio
 
 // load reads the real revocations, as an instance does before it serves.
 func load(ctx context.Context, fs *findings, url config.URL) error {
+	if scratch.MissingFile(url.Reveal()) {
+		fs.works("the file does not exist yet; the service creates it at its first start")
+		return nil
+	}
 	store, err := session.Open(ctx, url.Reveal())
 	if err != nil {
 		return err
