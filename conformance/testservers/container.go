@@ -25,9 +25,7 @@ const (
 	engineTimeout = 30 * time.Second
 )
 
-// An engine is the Docker engine, shared by the whole process. Its client is
-// closed after each use, which only drops idle connections, so that a test
-// that looks for leaked goroutines finds none of theirs.
+// An engine is the Docker engine, shared by the whole process.
 type engine struct {
 	provider *testcontainers.DockerProvider
 	client   client.APIClient
@@ -69,7 +67,14 @@ func connect() (*engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer provider.Close()
+	// No connection is kept, so that a test that looks for leaked goroutines finds none
+	// of theirs. Closing the idle ones, as the provider does, can fail a call under way.
+	unpooled, err := client.New(client.FromEnv, client.WithHost(provider.Client().DaemonHost()),
+		client.WithHTTPHeaders(map[string]string{"Connection": "close"}))
+	if err = errors.Join(err, provider.Close()); err != nil {
+		return nil, err
+	}
+	provider.SetClient(unpooled)
 	result, err := provider.Client().Info(context.Background(), client.InfoOptions{})
 	if err != nil {
 		return nil, err
@@ -82,7 +87,6 @@ func connect() (*engine, error) {
 // sweep removes the containers of killed test binaries. Errors are ignored,
 // since another test binary may be sweeping too.
 func (e *engine) sweep() {
-	defer e.client.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	list, _ := e.client.ContainerList(ctx, client.ContainerListOptions{All: true, Filters: client.Filters{}.Add("label", ownerLabel)})
@@ -169,13 +173,11 @@ type containerInstance struct {
 }
 
 func (c containerInstance) kill(ctx context.Context) error {
-	defer c.client.Close()
 	_, err := c.client.ContainerRemove(ctx, c.id, client.ContainerRemoveOptions{Force: true, RemoveVolumes: true})
 	return err
 }
 
 func (c containerInstance) setFrozen(ctx context.Context, frozen bool) (err error) {
-	defer c.client.Close()
 	if frozen {
 		_, err = c.client.ContainerPause(ctx, c.id, client.ContainerPauseOptions{})
 	} else {
@@ -185,13 +187,11 @@ func (c containerInstance) setFrozen(ctx context.Context, frozen bool) (err erro
 }
 
 func (c containerInstance) exited(ctx context.Context) bool {
-	defer c.client.Close()
 	result, err := c.client.ContainerInspect(ctx, c.id, client.ContainerInspectOptions{})
 	return err == nil && !result.Container.State.Running
 }
 
 func (c containerInstance) output() string {
-	defer c.client.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), engineTimeout)
 	defer cancel()
 	logs, err := c.client.ContainerLogs(ctx, c.id, client.ContainerLogsOptions{ShowStdout: true, ShowStderr: true})

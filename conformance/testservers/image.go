@@ -28,7 +28,6 @@ const (
 // build returns an image that holds binary as /bin/name, and builds it unless
 // the engine has one of the same content.
 func (e *engine) build(name, binary string) (string, error) {
-	defer e.client.Close()
 	archive, err := buildContext(name, binary)
 	if err != nil {
 		return "", fmt.Errorf("packing %s: %w", binary, err)
@@ -109,7 +108,6 @@ func libraries(binary string) ([]string, error) {
 // pull fetches image unless the engine has it. It tries once, and gives up if
 // the registry is silent for answerWithin; testcontainers would keep retrying.
 func pull(engine client.APIClient, image string, answerWithin time.Duration) error {
-	defer engine.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), imageTimeout)
 	defer cancel()
 	if _, err := engine.ImageInspect(ctx, image); err == nil {
