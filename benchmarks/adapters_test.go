@@ -119,7 +119,7 @@ func grpcRoutes(a *auth.Authenticator, tokens ring) (bare, guarded route) {
 	}
 	info, email := &grpc.UnaryServerInfo{FullMethod: "/users.Users/Me"}, new(string)
 	guard := must(grpcauth.New(a, grpcauth.Config{})).Guard(adapters.Role(neededRole))
-	var handler grpc.UnaryHandler = func(ctx context.Context, _ any) (any, error) { //nolint:unparam // gRPC fixes the signature
+	var handler grpc.UnaryHandler = func(ctx context.Context, _ any) (any, error) {
 		*email = emailOf(ctx)
 		return email, nil
 	}

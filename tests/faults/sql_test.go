@@ -69,6 +69,12 @@ func TestSQLFaults(t *testing.T) {
 				sqlOutage(t, url, func() { sqltest.Exec(t, db, "BEGIN EXCLUSIVE") }, func() { sqltest.Exec(t, db, "ROLLBACK") })
 			})
 			t.Run("PoolFull", func(t *testing.T) { poolFull(t, url) })
+			t.Run("Restored", func(t *testing.T) {
+				url := sqltest.SQLite(t)
+				path := strings.TrimPrefix(url, "sqlite://")
+				tool := []string{"sqlite3", "-bail", "-cmd", ".timeout 60000", path}
+				restored(t, url, append(tool, ".backup "+path+".saved"), append(tool, ".restore "+path+".saved"))
+			})
 		},
 	})
 }

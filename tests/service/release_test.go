@@ -77,7 +77,7 @@ func TestTheReleasedCookieOpens(t *testing.T) {
 				req.AddCookie(c)
 			}
 		}
-		resp := must(pair[1].client.Do(req))
+		resp := must(pair[1].client.Do(req)) //nolint:bodyclose // on the next line
 		if resp.Body.Close(); resp.StatusCode != http.StatusOK {
 			t.Errorf("the cookie got %d", resp.StatusCode)
 		}
