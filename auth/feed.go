@@ -136,7 +136,7 @@ func (f *feed) receive(b session.Batch, began *pause) {
 	f.currentMillis.Store(now.UnixMilli())
 	f.heard.Store(&realNow)
 	began.end()
-	f.endLoad()
+	f.lookForLosses()
 	if f.down.Swap(false) {
 		a.announce(BackendFeed, nil)
 	}

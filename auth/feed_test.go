@@ -10,6 +10,7 @@ import (
 
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/session"
+	storememory "github.com/slideauth/slideauth/session/memory"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -111,6 +112,43 @@ func TestRunningInstancesWriteBackWhatTheStoreLost(t *testing.T) {
 		f.must(f.start().RevokeSubject(f.Context(), "ben"))
 		synctest.Wait()
 		a.refuses(honest, auth.ErrRevoked)
+	})
+}
+
+// A forgetfulStore acknowledges revocations that no feed ever sees, as a primary
+// does just before it fails over.
+type forgetfulStore struct {
+	session.Store
+	forgets atomic.Bool
+}
+
+func (s *forgetfulStore) Revoke(ctx context.Context, r session.Revocation, ttl time.Duration) (session.Revocation, error) {
+	if !s.forgets.Load() {
+		return s.Store.Revoke(ctx, r, ttl)
+	}
+	doomed := storememory.New(storememory.Config{})
+	defer doomed.Close()
+	return doomed.Revoke(ctx, r, ttl)
+}
+
+func TestALogoutThatIsLostBeforeAnyFeedSawItIsWrittenBack(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		store := &forgetfulStore{Store: f.store}
+		a, other := f.start(func(c *auth.Config) { c.Store = store }), f.start()
+		kept, loggedOut, everywhere := a.login("eve"), a.login("ana"), a.login("ben")
+		f.must(a.Logout(f.Context(), kept.Claims))
+		time.Sleep(5 * time.Second)
+		f.wantLogged("the store has lost revocations", 0)
+
+		store.forgets.Store(true)
+		f.must(a.Logout(f.Context(), loggedOut.Claims))
+		f.must(a.LogoutEverywhere(f.Context(), everywhere.Claims))
+		store.forgets.Store(false)
+		time.Sleep(5 * time.Second)
+		other.refuses(loggedOut, auth.ErrRevoked)
+		other.refuses(everywhere, auth.ErrRevoked)
+		a.passes(other.login("ben"))
+		f.wantLogged("the store has lost revocations", 1)
 	})
 }
 

@@ -5,16 +5,35 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/slideauth/slideauth/auth/internal/revoked"
 	"github.com/slideauth/slideauth/session"
 )
 
+// echoWait is ample for a feed that is up to date to bring a revocation.
+const echoWait = 3 * time.Second
+
 // A repair gives a store back the revocations that it has lost: those that this
-// instance knows, and that a load of everything did not bring.
+// instance knows, and that a load of everything did not bring. A store that loses
+// a write before the feed has seen it causes no load, so we also expect our own back.
 type repair struct {
 	loading atomic.Bool
 	wake    chan struct{}
+
+	mu       sync.Mutex
+	expected []ownWrite // oldest first
+}
+
+type ownWrite struct {
+	session.Revocation
+	at time.Time
+}
+
+func (p *repair) expect(r session.Revocation) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.expected = append(p.expected, ownWrite{r, time.Now()})
 }
 
 func (f *feed) beginLoad() {
@@ -22,10 +41,18 @@ func (f *feed) beginLoad() {
 	f.a.revoked.Doubt()
 }
 
-func (f *feed) endLoad() {
-	if f.repair.loading.Swap(false) {
+// lookForLosses runs whenever the feed is up to date.
+func (f *feed) lookForLosses() {
+	p := &f.repair
+	suspect := p.loading.Swap(false)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for ; len(p.expected) > 0 && time.Since(p.expected[0].at) > echoWait; p.expected = p.expected[1:] {
+		suspect = suspect || f.a.revoked.InDoubt(p.expected[0].Revocation)
+	}
+	if suspect {
 		select {
-		case f.repair.wake <- struct{}{}:
+		case p.wake <- struct{}{}:
 		default:
 		}
 	}

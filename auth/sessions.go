@@ -112,7 +112,9 @@ func (a *Authenticator) publish(ctx context.Context, r session.Revocation, now t
 		// It is not enforced here either: a retry that got 401 would look like success.
 		return fmt.Errorf("%w: store the revocation: %w", ErrUnavailable, err)
 	}
-	a.revoked.Add(stored)
+	if a.revoked.Add(stored) {
+		a.feed.repair.expect(stored)
+	}
 	a.endStreams(stored) // even if the feed was quicker, and is still at it
 	return nil
 }

@@ -40,12 +40,12 @@ func TestLostLogoutsAreWrittenBack(t *testing.T) {
 // after the loss to know.
 func logoutsSurvive(t *testing.T, url string, lose func()) {
 	signer := testkit.Must(token.NewHMAC([]byte(rand.Text() + rand.Text())))
-	start := func() (*auth.Authenticator, error) {
+	start := func(store session.Store) (*auth.Authenticator, error) {
 		return auth.New(testkit.Context(t), auth.Config{
-			Signer: signer, Store: testkit.Open(t, session.Open, url), BackendTimeout: testkit.Patience, Logger: slog.New(slog.DiscardHandler),
+			Signer: signer, Store: store, BackendTimeout: testkit.Patience, Logger: slog.New(slog.DiscardHandler),
 		})
 	}
-	running, err := start()
+	running, err := start(testkit.Open(t, session.Open, url))
 	testkit.Check(t, err)
 	defer running.Close()
 	want := map[string]error{}
@@ -61,7 +61,12 @@ func logoutsSurvive(t *testing.T, url string, lose func()) {
 	}
 	lose()
 	testkit.Eventually(t, func() error {
-		later, err := start()
+		store, err := session.Open(testkit.Context(t), url)
+		if err != nil {
+			return err
+		}
+		defer store.Close()
+		later, err := start(store)
 		if err != nil {
 			return err
 		}

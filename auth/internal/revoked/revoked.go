@@ -57,7 +57,8 @@ func (s *Set) get(n name) entry {
 	return entry{}
 }
 
-// Add merges r into the set, and reports whether that told it anything new.
+// Add merges r into the set, and reports whether that told it anything new. What is
+// new is in doubt until Confirm is given it.
 func (s *Set) Add(r session.Revocation) bool { return s.add(r, false) }
 
 // Confirm is Add for a revocation that the feed brought, which shows that the
@@ -90,10 +91,12 @@ func (s *Set) merge(subject, id string, e entry, confirm bool) (news bool) {
 		it = sh.insert(n, s.hashStored)
 	}
 	merged := entry{until: max(it.until, e.until), value: max(it.value, e.value)}
-	if confirm && merged == e {
-		it.doubted = false
-	}
 	news, it.entry = merged != it.entry, merged
+	if confirm {
+		it.doubted = it.doubted && merged != e
+	} else {
+		it.doubted = it.doubted || news
+	}
 	return news
 }
 
@@ -165,6 +168,17 @@ func (s *Set) Doubt() {
 		}
 		sh.mu.Unlock()
 	}
+}
+
+// InDoubt reports whether Doubted would return r, or what it has merged into.
+func (s *Set) InDoubt(r session.Revocation) bool {
+	id, _ := decode(r)
+	n := s.name(s.hash(r.Subject), r.Subject, id)
+	sh := &s.shards[n.hash%Shards]
+	sh.mu.RLock()
+	defer sh.mu.RUnlock()
+	it := sh.find(n)
+	return it != nil && it.doubted
 }
 
 // Doubted returns the live revocations of one shard that are in doubt, each in a

@@ -41,7 +41,7 @@ type shard struct {
 type item struct {
 	entry
 	start, split, end uint32 // in text
-	// doubted is set until the load that is under way brings the entry again.
+	// doubted is set until the feed brings the entry, and anew by each load.
 	doubted bool
 }
 
