@@ -71,7 +71,7 @@ func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts O
 	}
 	if err == nil {
 		a.warnOfLongLife(c, now)
-		if a.outOfDate(c, now) != 0 || a.cfg.Policy.Due(*c, now) {
+		if a.outOfDate(c, now) != 0 || a.due(c, now) {
 			res.Refreshed, err = a.renew(ctx, c, now, opts)
 		} else if c.Generation > 0 && a.reports != nil {
 			a.reports.saw(ctx, c, now)
@@ -175,7 +175,7 @@ func (a *Authenticator) Inspect(ctx context.Context, raw string) (Inspection, er
 	if in.Err != nil {
 		return in, nil
 	}
-	due := a.cfg.Policy.Due(*c, now) || a.outOfDate(c, now) != 0
+	due := a.due(c, now) || a.outOfDate(c, now) != 0
 	if a.store != nil {
 		states, err := a.list(ctx, c.Subject)
 		if err != nil {

@@ -177,9 +177,6 @@ func (c Config) WithDefaults() Config {
 func (c Config) withDefaults() Config {
 	c = c.WithDefaults()
 	c.Leeway = max(c.Leeway, 0)
-	if c.Policy == nil {
-		c.Policy = defaultPolicy{c.RefreshAfter, c.MaxLifetime}
-	}
 	if c.Now == nil {
 		c.Now = time.Now
 	}

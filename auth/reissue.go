@@ -69,7 +69,7 @@ func (a *Authenticator) reissue(ctx context.Context, c token.Claims, re Reissue)
 			return Issued{}, err
 		}
 	}
-	if a.lock.up() && a.cfg.Policy.Due(c, now) {
+	if a.lock.up() && a.due(&c, now) {
 		// Whoever holds it, no straggler can now sign a successor with the old claims.
 		lockCtx, cancel := context.WithTimeout(ctx, a.cfg.BackendTimeout)
 		_, _ = a.tryLock(lockCtx, a.lockKey(&c), a.cfg.Cooldown)

@@ -19,6 +19,8 @@ const (
 	// admitOneIn is how seldom a full bucket takes a newcomer. Among more tokens than
 	// fit, most would be evicted before their next use; a busy one soon gets in.
 	admitOneIn = 32
+	// hashedTail is how much of a token picks its place: the shortest signature.
+	hashedTail = 43
 )
 
 // entryBytes is the size of an entry without its strings.
@@ -28,8 +30,8 @@ var entryBytes = int(reflect.TypeFor[entry]().Size())
 // write no shared memory, so they scale with the cores. Each bucket keeps to
 // its own share of the bytes, and evicts at random when it is full.
 //
-// Tokens are compared in full, and only after their secretly seeded hashes
-// match: a collision cannot pass a forgery, and timing reveals no cached token.
+// Tokens are compared in full, and only after the secretly seeded hashes of their
+// signatures match: a collision cannot pass a forgery, and timing reveals no signature.
 type cache struct {
 	seed    maphash.Seed
 	budget  int // for each bucket
@@ -65,7 +67,7 @@ func (c *cache) get(raw string) (*Claims, uint64) {
 	if c == nil {
 		return nil, 0
 	}
-	hash := maphash.String(c.seed, raw)
+	hash := maphash.String(c.seed, raw[max(0, len(raw)-hashedTail):])
 	b := c.bucket(hash)
 	for i := range b.tags {
 		if b.tags[i].Load() != uint32(hash) {

@@ -70,8 +70,8 @@ func (r *Reader) Text() (string, bool) {
 // Find returns the value of a member, as written, or "". It takes the text between
 // the braces of an object that Split has accepted.
 func Find(inside, name string) string {
-	if r, ok := jumpTo(inside, name); ok && r.Name() == name {
-		return r.Value()
+	if held, value := readName(inside, jumpTo(inside, name)); value > 0 && held == name {
+		return inside[value:endOfValue(inside, value, MaxDepth)]
 	}
 	for r := Read(inside); r.More(); {
 		if held, value := r.Name(), r.Value(); held == name {
@@ -81,11 +81,13 @@ func Find(inside, name string) string {
 	return ""
 }
 
-// jumpTo searches for the first string that may be the name. Where no escape comes
-// before, a quote with a letter after it opens a string. Where no brace does
-// either, that string is in no inner object.
-func jumpTo(inside, name string) (Reader, bool) {
+// jumpTo returns where the first string that may be the name starts, or -1. Where no
+// escape comes before, a quote with a letter after it opens a string. Where no brace
+// does either, that string is in no inner object.
+func jumpTo(inside, name string) int {
 	i := strings.Index(inside, name) - 1
-	return Reader{inside, i}, i >= 0 && (at(name, 0)|0x20)-'a' < 26 &&
-		strings.IndexByte(inside[:i], '\\') < 0 && strings.IndexByte(inside[:i], '{') < 0
+	if i < 0 || (at(name, 0)|0x20)-'a' >= 26 || strings.IndexByte(inside[:i], '\\') >= 0 || strings.IndexByte(inside[:i], '{') >= 0 {
+		return -1
+	}
+	return i
 }

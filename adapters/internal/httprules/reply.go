@@ -31,8 +31,9 @@ type Reply struct {
 	derived  atomic.Pointer[cancellable]
 	stream   atomic.Pointer[stream]
 
-	mu      sync.Mutex
-	unbound bool // for good: the request is over, or has left its session
+	mu sync.Mutex
+	// settled forbids binding: the request is bound already, is over, or has left its session.
+	settled atomic.Bool
 
 	inCookie bool // where raw came
 }

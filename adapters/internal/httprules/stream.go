@@ -17,7 +17,7 @@ type stream struct {
 func (r *Reply) bind() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.unbound || r.Streaming() {
+	if r.settled.Swap(true) {
 		return
 	}
 	ended, end := context.WithCancelCause(context.Background())
@@ -29,9 +29,11 @@ func (r *Reply) bind() {
 }
 
 func (r *Reply) unbind() {
-	r.mu.Lock()
+	if !r.settled.Swap(true) {
+		return // as for most requests, which so take no lock
+	}
+	r.mu.Lock() // a bind may be under way
 	defer r.mu.Unlock()
-	r.unbound = true
 	if s := r.stream.Load(); s != nil {
 		s.unbind()
 	}
