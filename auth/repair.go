@@ -48,7 +48,7 @@ func (f *feed) lookForLosses() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for ; len(p.expected) > 0 && time.Since(p.expected[0].at) > echoWait; p.expected = p.expected[1:] {
-		suspect = suspect || f.a.revoked.InDoubt(p.expected[0].Revocation)
+		suspect = f.a.revoked.DoubtIfUnheard(p.expected[0].Revocation) || suspect
 	}
 	if suspect {
 		select {

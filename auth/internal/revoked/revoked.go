@@ -58,7 +58,7 @@ func (s *Set) get(n name) entry {
 }
 
 // Add merges r into the set, and reports whether that told it anything new. What is
-// new is in doubt until Confirm is given it.
+// new is unheard until Confirm is given it.
 func (s *Set) Add(r session.Revocation) bool { return s.add(r, false) }
 
 // Confirm is Add for a revocation that the feed brought, which shows that the
@@ -92,10 +92,10 @@ func (s *Set) merge(subject, id string, e entry, confirm bool) (news bool) {
 	}
 	merged := entry{until: max(it.until, e.until), value: max(it.value, e.value)}
 	news, it.entry = merged != it.entry, merged
-	if confirm {
-		it.doubted = it.doubted && merged != e
-	} else {
-		it.doubted = it.doubted || news
+	if confirm && merged == e {
+		it.doubted, it.unheard = false, false
+	} else if news && !confirm {
+		it.unheard = true
 	}
 	return news
 }
@@ -170,15 +170,19 @@ func (s *Set) Doubt() {
 	}
 }
 
-// InDoubt reports whether Doubted would return r, or what it has merged into.
-func (s *Set) InDoubt(r session.Revocation) bool {
+// DoubtIfUnheard puts r in doubt, and reports true, if the feed has not brought it.
+func (s *Set) DoubtIfUnheard(r session.Revocation) bool {
 	id, _ := decode(r)
 	n := s.name(s.hash(r.Subject), r.Subject, id)
 	sh := &s.shards[n.hash%Shards]
-	sh.mu.RLock()
-	defer sh.mu.RUnlock()
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
 	it := sh.find(n)
-	return it != nil && it.doubted
+	if it == nil || !it.unheard {
+		return false
+	}
+	it.doubted = true
+	return true
 }
 
 // Doubted returns the live revocations of one shard that are in doubt, each in a

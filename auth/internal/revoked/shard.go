@@ -41,8 +41,8 @@ type shard struct {
 type item struct {
 	entry
 	start, split, end uint32 // in text
-	// doubted is set until the feed brings the entry, and anew by each load.
-	doubted bool
+	// The feed has never brought an unheard entry, and should have brought a doubted one.
+	unheard, doubted bool
 }
 
 func filterBit(hash uint64) (word, bit uint64) {
