@@ -50,17 +50,13 @@ func (a *Authenticator) ReloadClaims(ctx context.Context, subject string) error 
 	return err
 }
 
-// claimsMark returns the subject's mark, or 0 if there is none or nothing to do about it.
-func (a *Authenticator) claimsMark(subject string, now time.Time) int64 {
-	if a.cfg.LoadClaims == nil || a.revoked == nil {
-		return 0
-	}
-	return a.revoked.Mark(revoked.Claims, subject, now.UnixMilli())
-}
-
 // outOfDate returns the mark that the claims may be older than, or 0.
 func (a *Authenticator) outOfDate(c *token.Claims, now time.Time) int64 {
-	if mark := a.claimsMark(c.Subject, now); mark > c.Terms.ClaimsVersion && mark > a.startFloor(c) {
+	newer := func(mark int64) bool { return mark > c.Terms.ClaimsVersion && mark > a.startFloor(c) }
+	if a.cfg.LoadClaims == nil || a.revoked == nil || !newer(a.revoked.ClaimsCeiling(c.Subject)) {
+		return 0
+	}
+	if mark := a.revoked.Mark(revoked.Claims, c.Subject, now.UnixMilli()); newer(mark) {
 		return mark
 	}
 	return 0

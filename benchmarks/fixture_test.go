@@ -1,6 +1,7 @@
 package benchmarks
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/ecdsa"
@@ -116,7 +117,7 @@ func sessionID() string    { return rand.Text()[:22] }
 
 var profile = must(token.NewCustom(map[string]string{"role": "editor"}))
 
-// A ring is tokens of equal length, as Authorization values. They lie in one
+// A ring is tokens as Authorization values, padded to the first's length. They lie in one
 // string, so that holding many gives the collector nothing to scan.
 type ring struct {
 	text string
@@ -126,23 +127,30 @@ type ring struct {
 const bearer = "Bearer "
 
 // newRing signs one token for each of n sessions, with the four claims of a user.
-func newRing(signer *token.Signer, n int, generation int64, age time.Duration) ring {
+func newRing(signer *token.Signer, n int, generation int64, age time.Duration, edits ...func(i int, c *token.Claims)) ring {
 	return newRingOf(signer, n, generation, age, func(i int) token.Custom {
 		id := 10_000_000 + i
 		return must(token.NewCustom(user{int64(id), "u" + strconv.Itoa(id) + "@example.com", "acme", []string{"reader", neededRole}}))
-	})
+	}, edits...)
 }
 
-func newRingOf(signer *token.Signer, n int, generation int64, age time.Duration, custom func(i int) token.Custom) ring {
+func newRingOf(signer *token.Signer, n int, generation int64, age time.Duration, custom func(i int) token.Custom, edits ...func(int, *token.Claims)) ring {
 	issued := time.Now().Add(-age).Truncate(time.Second).Add(-877 * time.Millisecond)
 	var text strings.Builder
+	size := 0
 	for i := range n {
-		text.WriteString(bearer + must(signer.Sign(context.Background(), token.Claims{
+		c := token.Claims{
 			Subject: subject(i), SessionID: sessionID(), Generation: generation, Epoch: issued.UnixMilli(),
 			SessionStart: issued, IssuedAt: issued, ExpiresAt: issued.Add(24 * time.Hour), Custom: custom(i),
-		})))
+		}
+		for _, edit := range edits {
+			edit(i, &c)
+		}
+		header := bearer + must(signer.Sign(context.Background(), c))
+		size = cmp.Or(size, len(header))
+		text.WriteString(header + strings.Repeat(" ", size-len(header)))
 	}
-	return ring{text.String(), text.Len() / n}
+	return ring{text.String(), size}
 }
 
 func (r ring) len() int { return len(r.text) / r.size }

@@ -2,6 +2,7 @@ package token
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/slideauth/slideauth/internal/jsonobj"
@@ -99,15 +100,14 @@ func (t Terms) write(w *payloadWriter) {
 
 // readTerms ignores members that it does not know, which a later version may add.
 func readTerms(value string) (Terms, error) {
-	var room [len(termNames)]jsonobj.Member
-	members, err := jsonobj.Split(room[:0], []byte(value))
-	ok := err == nil
 	var numbers [len(termNames)]int64
-	for _, m := range members {
-		for i, name := range termNames {
-			if ok && m.Name == name {
-				numbers[i], ok = integer(m.Value, termLimits[i])
-			}
+	var seen [len(termNames)]bool
+	r := jsonobj.Read(value)
+	ok := r.Peek() == '{'
+	for r.Enter(); ok && r.More(); {
+		if i, text := slices.Index(termNames[:], r.Name()), r.Value(); i >= 0 {
+			numbers[i], ok = integer(text, termLimits[i])
+			ok, seen[i] = ok && !seen[i], true
 		}
 	}
 	if !ok {

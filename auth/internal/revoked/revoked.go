@@ -20,6 +20,7 @@ type Set struct {
 	shards    [Shards]shard
 	nextSweep atomic.Uint32
 	wideMarks atomic.Bool
+	ceilings  atomic.Pointer[ceilings] // nil until the first Claims mark
 }
 
 // NewSet returns an empty Set.
@@ -73,6 +74,8 @@ func (s *Set) add(r session.Revocation, confirm bool) (news bool) {
 	}
 	if family == Others || family == Everybody {
 		s.wideMarks.Store(true)
+	} else if family == Claims {
+		s.raiseCeiling(r.Subject, e.value)
 	}
 	news = s.merge(r.Subject, id, e, confirm)
 	if family == Others { // second, so that no request finds the rule without its exception
