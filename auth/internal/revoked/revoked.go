@@ -20,7 +20,6 @@ type Set struct {
 	shards    [Shards]shard
 	nextSweep atomic.Uint32
 	wideMarks atomic.Bool
-	ceilings  atomic.Pointer[ceilings] // nil until the first Claims mark
 }
 
 // NewSet returns an empty Set.
@@ -52,7 +51,7 @@ func (s *Set) hash(subject string) uint64 { return maphash.String(s.seed, subjec
 
 // get returns the zero entry if there is none.
 func (s *Set) get(n name) entry {
-	if sh := &s.shards[n.hash%Shards]; sh.mayHave(n.hash) {
+	if sh := &s.shards[n.hash%Shards]; n.isClaims() || sh.mayHave(n.hash) {
 		return sh.get(n)
 	}
 	return entry{}
@@ -74,8 +73,6 @@ func (s *Set) add(r session.Revocation, confirm bool) (news bool) {
 	}
 	if family == Others || family == Everybody {
 		s.wideMarks.Store(true)
-	} else if family == Claims {
-		s.raiseCeiling(r.Subject, e.value)
 	}
 	news = s.merge(r.Subject, id, e, confirm)
 	if family == Others { // second, so that no request finds the rule without its exception
@@ -95,6 +92,9 @@ func (s *Set) merge(subject, id string, e entry, confirm bool) (news bool) {
 	}
 	merged := entry{until: max(it.until, e.until), value: max(it.value, e.value)}
 	news, it.entry = merged != it.entry, merged
+	if it.claims {
+		sh.raiseCeiling(n, it.value, s.hashStored)
+	}
 	if confirm && merged == e {
 		it.doubted, it.unheard = false, false
 	} else if news && !confirm {

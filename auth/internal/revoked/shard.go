@@ -17,6 +17,8 @@ type name struct {
 	hash        uint64
 }
 
+func (n name) isClaims() bool { return n.id == string(Claims) }
+
 type entry struct {
 	until int64 // Unix milliseconds
 	value int64 // an epoch, or a mark's value
@@ -25,17 +27,20 @@ type entry struct {
 // A shard is a hash table with no pointers in it, so that the collector has
 // nothing to follow. Entries leave only when the whole shard is rebuilt.
 type shard struct {
-	// filter has a bit set for each name. Most requests find a zero there, and
+	// filter has a bit set for each name but a Claims mark's. Most requests find a zero there, and
 	// touch no lock.
 	filter [filterWords]atomic.Uint64
 	// inUse has a bit set for each word of filter that is not zero. It is small enough
 	// to stay in the processor's cache, and answers most requests by itself.
 	inUse [filterWords / 64]atomic.Uint64
+	// ceilings is nil until the shard has had a Claims mark.
+	ceilings atomic.Pointer[ceilings]
 
-	mu    sync.RWMutex
-	items []item
-	text  []byte   // each item's subject and then its id
-	index []uint32 // open addressing; one more than a position in items, or 0
+	mu          sync.RWMutex
+	claimsMarks int // how many of the items are
+	items       []item
+	text        []byte   // each item's subject and then its id
+	index       []uint32 // open addressing; one more than a position in items, or 0
 }
 
 type item struct {
@@ -43,6 +48,7 @@ type item struct {
 	start, split, end uint32 // in text
 	// The feed has never brought an unheard entry, and should have brought a doubted one.
 	unheard, doubted bool
+	claims           bool // it is a Claims mark
 }
 
 func filterBit(hash uint64) (word, bit uint64) {
@@ -95,11 +101,15 @@ func (sh *shard) insert(n name, hash hasher) *item {
 	}
 	start := uint32(len(sh.text))
 	sh.text = append(append(sh.text, n.subject...), n.id...)
-	sh.items = append(sh.items, item{start: start, split: start + uint32(len(n.subject)), end: uint32(len(sh.text))})
+	sh.items = append(sh.items, item{start: start, split: start + uint32(len(n.subject)), end: uint32(len(sh.text)), claims: n.isClaims()})
 	sh.place(n.hash, len(sh.items)-1)
-	word, bit := filterBit(n.hash)
-	sh.filter[word].Or(bit)
-	sh.inUse[word/64].Or(1 << (word % 64))
+	if n.isClaims() {
+		sh.claimsMarks++
+	} else {
+		word, bit := filterBit(n.hash)
+		sh.filter[word].Or(bit)
+		sh.inUse[word/64].Or(1 << (word % 64))
+	}
 	return &sh.items[len(sh.items)-1]
 }
 
@@ -119,7 +129,9 @@ func (sh *shard) reindex(hash hasher) {
 	var inUse [filterWords / 64]uint64
 	for i := range sh.items {
 		h := sh.hashOf(&sh.items[i], hash)
-		sh.place(h, i)
+		if sh.place(h, i); sh.items[i].claims {
+			continue
+		}
 		word, bit := filterBit(h)
 		filter[word] |= bit
 		inUse[word/64] |= 1 << (word % 64)
@@ -145,8 +157,12 @@ func (sh *shard) dropLapsed(now int64, hash hasher) {
 			text = append(text, sh.text[it.start:it.end]...)
 			it.start, it.split, it.end = it.start-moved, it.split-moved, it.end-moved
 			items = append(items, it)
+		} else if it.claims {
+			sh.claimsMarks--
 		}
 	}
 	sh.items, sh.text = items, text
-	sh.reindex(hash)
+	if sh.reindex(hash); sh.ceilings.Load() != nil {
+		sh.rebuildCeilings(hash)
+	}
 }
