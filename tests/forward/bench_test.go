@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"os/exec"
 	"regexp"
 	"slices"
@@ -13,9 +14,26 @@ import (
 
 	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/tests/internal/child"
 )
 
 var requestRate = regexp.MustCompile(`Requests/sec:\s+([\d.]+)`)
+
+const beEmpty = "FORWARD_TEST_EMPTY_SERVER"
+
+// startEmpty runs this binary as a server that only answers 200. It is a process
+// of its own, as "slideauth serve" is.
+func startEmpty(b *testing.B) string {
+	cmd := exec.Command(testkit.Must(os.Executable()))
+	cmd.Env = []string{beEmpty + "=1"}
+	return addressOf(b, child.Start(b, cmd))
+}
+
+func serveEmpty() {
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	fmt.Println("listening on", server.URL)
+	select {}
+}
 
 // BenchmarkThroughNginx compares "slideauth serve" with a Go server that only
 // answers 200, in short rounds that take turns. It reports their median ratio.
@@ -23,11 +41,9 @@ func BenchmarkThroughNginx(b *testing.B) {
 	if _, err := exec.LookPath("wrk"); err != nil {
 		skip.Test(b, "wrk is not installed")
 	}
-	empty := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
-	defer empty.Close()
 	verifier, _ := serve(b, "STORE=memory://")
-	other := empty.Listener.Addr().String()
-	ours, baseline := startNginx(b, other, verifier), startNginx(b, other, other)
+	service := startEmpty(b)
+	ours, baseline := startNginx(b, service, verifier), startNginx(b, service, startEmpty(b))
 	raw := send(b, "POST", "http://"+startService(b)+fresh).body
 
 	rate := func(url string) float64 {

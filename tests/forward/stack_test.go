@@ -30,6 +30,9 @@ import (
 const secret = "the service's own secret, of 32 bytes or more"
 
 func TestMain(m *testing.M) {
+	if os.Getenv(beEmpty) != "" {
+		serveEmpty()
+	}
 	defer servicetest.RemoveBinary()
 	m.Run()
 }
@@ -85,6 +88,10 @@ func serve(t testing.TB, settings ...string) (addr string, p *child.Process) {
 		cmd.Env = append(cmd.Env, "SLIDEAUTH_"+s)
 	}
 	p = child.Start(t, cmd)
+	return addressOf(t, p), p
+}
+
+func addressOf(t testing.TB, p *child.Process) (addr string) {
 	testkit.Eventually(t, func() error {
 		if match := listening.FindStringSubmatch(p.Said()); match != nil {
 			addr = match[1]
@@ -96,7 +103,7 @@ func serve(t testing.TB, settings ...string) (addr string, p *child.Process) {
 	if addr == "" {
 		t.Fatal("it has ended")
 	}
-	return addr, p
+	return addr
 }
 
 func sample(name string) string {
