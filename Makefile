@@ -4,6 +4,9 @@ MODULES := $(sort $(patsubst %/go.mod,%,$(shell find . \( -path ./tools -o -name
 # Extra flags for go test, such as GOTESTFLAGS='-run Sentinel -v'.
 GOTESTFLAGS ?=
 
+# The race detector doubles the time, so it is on in CI, or with RACE=-race.
+RACE ?= $(if $(CI),-race)
+
 export TESTSERVERS_ETCD_CURRENT_BIN ?= $(CURDIR)/bin/etcd-current
 
 # each runs a command in every module, and fails at the end if any run did.
@@ -13,7 +16,7 @@ each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1
 
 # Results depend on servers that the test cache cannot see, hence -count=1. Most
 # tests wait rather than compute, hence more packages at once than processors.
-GOTEST = go test -race -count=1 -p 4 -timeout 20m $(GOTESTFLAGS)
+GOTEST = go test $(RACE) -count=1 -p 4 -timeout 20m $(GOTESTFLAGS)
 
 # The root module requires the oldest frameworks that we support, and the tests
 # module the newest, so the adapters' tests run in both.
