@@ -14,9 +14,9 @@ each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1
 
 .PHONY: test test-faults lint bench setup clean
 
-# Results depend on servers that the test cache cannot see, hence -count=1. Most
-# tests wait rather than compute, hence more packages at once than processors.
-GOTEST = go test $(RACE) -count=1 -p 4 -timeout 20m $(GOTESTFLAGS)
+# Results depend on servers that the test cache cannot see, hence -count=1. Most tests wait
+# rather than compute, hence more packages at once than processors; not so under the race detector.
+GOTEST = go test $(RACE) -count=1 -p $(if $(RACE),2,4) -timeout 20m $(GOTESTFLAGS)
 
 # The root module requires the oldest frameworks that we support, and the tests
 # module the newest, so the adapters' tests run in both.

@@ -18,7 +18,8 @@ const (
 	// would then have to accept a new one for every request.
 	grace = 3 * time.Second
 	// backoff is short, because SQLite's lock goes to whoever asks when it is free.
-	backoff = 4 * time.Millisecond
+	// It grows with what a try took, or else those who wait would starve the holder of a busy processor.
+	backoff, maxBackoff = 4 * time.Millisecond, 100 * time.Millisecond
 )
 
 var errClosed = errors.New("it is closed")
@@ -116,7 +117,7 @@ func run[T any](ctx context.Context, db *DB, writes bool, work func(context.Cont
 		}
 		// After a restart, every connection in the pool is found dead in its turn.
 		for stale := db.SQL.Stats().OpenConnections; ; {
-			var connected bool
+			connected, began := false, time.Now()
 			err := db.withConn(ctx, longer, writes, func(ctx context.Context, conn *sql.Conn) (err error) {
 				connected = true
 				result, err = work(ctx, conn)
@@ -125,7 +126,7 @@ func run[T any](ctx context.Context, db *DB, writes bool, work func(context.Cont
 			switch f := db.Dialect.faultOf(err); {
 			case f == contended:
 				contention.Store(&err)
-				if !Sleep(ctx, rand.N(backoff)) {
+				if !Sleep(ctx, rand.N(min(max(backoff, 10*time.Since(began)), maxBackoff))) {
 					return result, ctx.Err()
 				}
 			case f == broken && connected && stale > 0:

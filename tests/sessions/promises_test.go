@@ -37,8 +37,9 @@ func TestPromises(t *testing.T) {
 		"Etcd":       func(t *testing.T) { on(t, startEtcd(t)) },
 		"PostgreSQL": func(t *testing.T) { on(t, startPostgres(t)) },
 		"MariaDB":    func(t *testing.T) { on(t, startMariaDB(t)) },
-		"SQLite":     func(t *testing.T) { on(t, startSQLite(t)) },
 	})
+	// Alone, because SQLite in Go computes, and under the race detector would starve those that wait for a server.
+	t.Run("SQLite", func(t *testing.T) { on(t, startSQLite(t)) })
 }
 
 func freshTokenMakesNoCall(w *world) {

@@ -69,9 +69,10 @@ func TestSQL(t *testing.T) {
 			d := testservers.MariaDB(t)
 			onMariaDB(d).test(t, serverCases(d))
 		},
-		"modernc": func(t *testing.T) { onSQLite(t, "sqlite").test(t) },
-		"mattn":   func(t *testing.T) { onSQLite(t, "sqlite3").test(t) },
+		"mattn": func(t *testing.T) { onSQLite(t, "sqlite3").test(t) },
 	})
+	// Alone, because SQLite in Go computes, and under the race detector would starve those that wait for a server.
+	t.Run("modernc", func(t *testing.T) { onSQLite(t, "sqlite").test(t) })
 }
 
 type cases = map[string]func(*testing.T)
