@@ -31,6 +31,9 @@ func TestConformance(t *testing.T) {
 	testkit.Together(t, map[string]func(*testing.T){
 		"Single": single(testservers.Redis, true),
 		"TLS":    single(testservers.RedisTLS, false),
+	})
+	// Each suite keeps many goroutines busy, and four at once starve each other under the race detector.
+	testkit.Together(t, map[string]func(*testing.T){
 		"Sentinel": func(t *testing.T) {
 			d := testservers.RedisSentinel(t)
 			conform(t, d, false, func(o *goredis.UniversalOptions) goredis.UniversalClient {

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -72,6 +73,11 @@ func (f *Fleet) Grow(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, suite.Patience)
 	defer cancel()
 	a, err := auth.New(ctx, cfg)
+	// A start gives up after five silent seconds, whatever its timeouts, and a busy
+	// machine can be that slow. The cases on Watch judge the feed.
+	for again := 2; again > 0 && errors.Is(err, auth.ErrUnavailable) && ctx.Err() == nil; again-- {
+		a, err = auth.New(ctx, cfg)
+	}
 	if err != nil {
 		return fmt.Errorf("start an authenticator: %w", err)
 	}
