@@ -10,6 +10,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/echoauth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
+	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 func TestWithEchosOwnMiddleware(t *testing.T) {
@@ -62,8 +63,7 @@ func TestAllocations(t *testing.T) {
 		return nil
 	}, at.Must(echoauth.New(a.Authenticator, echoauth.Config{})).Required)
 	w, r := httptest.NewRecorder(), at.Request("GET", "/", a.Issue("alice").Token)
-	// One is ours. The race detector drains Echo's pool of contexts.
-	if got := testing.AllocsPerRun(1000, func() { e.ServeHTTP(w, r) }); got > 2 || subject != "alice" {
+	if got := testkit.Allocs(func() { e.ServeHTTP(w, r) }); got > 2 || subject != "alice" {
 		t.Errorf("%v allocations, for the subject %q", got, subject)
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/fiberauth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
+	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 func start(t *testing.T, app *fiber.App) (url string) {
@@ -106,7 +107,7 @@ func TestAllocations(t *testing.T) {
 		var fast fasthttp.RequestCtx
 		fast.Request.Header.Set("Authorization", a.Issue("alice").Token)
 		serve := app.Handler()
-		return testing.AllocsPerRun(1000, func() {
+		return testkit.Allocs(func() {
 			serve(&fast)
 			fast.ResetUserValues()
 		})

@@ -9,6 +9,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/ginauth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
+	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 // opaque is a middleware's writer that does not show the one beneath it.
@@ -53,7 +54,7 @@ func TestAllocations(t *testing.T) {
 		router := gin.New()
 		router.GET("/", middleware)
 		w, r := httptest.NewRecorder(), at.Request("GET", "/", a.Issue("alice").Token)
-		return testing.AllocsPerRun(1000, func() { router.ServeHTTP(w, r) })
+		return testkit.Allocs(func() { router.ServeHTTP(w, r) })
 	}
 	keys := cost(func(c *gin.Context) { c.Set("key", a) })
 	if got := cost(at.Must(ginauth.New(a.Authenticator, ginauth.Config{})).Required); got > keys+1 {

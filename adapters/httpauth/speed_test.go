@@ -8,6 +8,7 @@ import (
 	"github.com/slideauth/slideauth/adapters/httpauth"
 	at "github.com/slideauth/slideauth/adapters/internal/adaptertest"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/testkit"
 )
 
 // sink is a ResponseWriter that allocates nothing.
@@ -50,7 +51,7 @@ func workloads(t testing.TB) []workload {
 		{"repeat-cookie", 200, 1, serve(adapters.TransportCookie, "Cookie", "theme=dark; slideauth="+raw)},
 		{"missing", 401, 0, serve(adapters.TransportHeader, "Authorization", "")},
 		// The signature check has allocations of its own.
-		{"forged", 401, testing.AllocsPerRun(100, func() { _, _ = a.Authenticate(t.Context(), forged) }) + 1,
+		{"forged", 401, testkit.Allocs(func() { _, _ = a.Authenticate(t.Context(), forged) }) + 1,
 			serve(adapters.TransportHeader, "Authorization", "Bearer "+forged)},
 	}
 }
@@ -60,9 +61,7 @@ func TestAllocations(t *testing.T) {
 		if status := w.serve(); status != w.status {
 			t.Fatalf("%s: status %d", w.name, status)
 		}
-		// The average is rounded down, so neither a background goroutine nor the
-		// pools that the race detector drains add to it.
-		if got := testing.AllocsPerRun(1000, func() { w.serve() }); got > w.allocs {
+		if got := testkit.Allocs(func() { w.serve() }); got > w.allocs {
 			t.Errorf("%s: %v allocations, want at most %v", w.name, got, w.allocs)
 		}
 	}

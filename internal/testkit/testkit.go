@@ -84,3 +84,13 @@ func Open[H io.Closer](t testing.TB, open func(context.Context, string) (H, erro
 	t.Cleanup(func() { _ = h.Close() })
 	return h
 }
+
+// Allocs returns the fewest allocations that f makes. An average would count background
+// goroutines, and the pools that the race detector drains at random.
+func Allocs(f func()) float64 {
+	fewest := testing.AllocsPerRun(1, f)
+	for range 100 {
+		fewest = min(fewest, testing.AllocsPerRun(1, f))
+	}
+	return fewest
+}

@@ -17,6 +17,7 @@ import (
 	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/metrics/otelauth"
 	"github.com/slideauth/slideauth/session"
 	"github.com/slideauth/slideauth/session/memory"
@@ -173,7 +174,7 @@ func TestARequestAllocatesNothing(t *testing.T) {
 	m := must(otelauth.New(otelauth.Config{}))
 	defer m.Close()
 	for _, e := range []auth.Event{{Kind: auth.EventAccepted}, {Kind: auth.EventRefused, Err: auth.ErrExpired}} {
-		if n := testing.AllocsPerRun(100, func() { m.OnEvent(t.Context(), e) }); n != 0 {
+		if n := testkit.Allocs(func() { m.OnEvent(t.Context(), e) }); n != 0 {
 			t.Errorf("%s: %v allocations", e.Kind, n)
 		}
 	}

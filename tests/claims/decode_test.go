@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -162,9 +163,8 @@ func TestPlainClaimsAreReadWithoutEncodingJSON(t *testing.T) {
 		t.Fatal(err)
 	}
 	rule := adapters.Role("editor")
-	// The one allocation is the slice. The average is rounded down, which hides
-	// the pools that the race detector drains.
-	if n := testing.AllocsPerRun(1000, func() {
+	// The one allocation is the slice.
+	if n := testkit.Allocs(func() {
 		if u, err := token.CustomAs[user](c); err != nil || u.UID != 7 || !rule(c) {
 			t.Fatal(u, err)
 		}
