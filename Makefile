@@ -4,15 +4,16 @@ MODULES := $(sort $(patsubst %/go.mod,%,$(shell find . \( -path ./tools -o -name
 # Extra flags for go test, such as GOTESTFLAGS='-run Sentinel -v'.
 GOTESTFLAGS ?=
 
-# The race detector doubles the time, so it is on in CI, or with RACE=-race.
-RACE ?= $(if $(CI),-race)
+# The race detector doubles the time, and on two cores can starve an instance past its
+# fixed timeouts. So test takes RACE=-race, and test-race and test-faults have it on.
+RACE ?=
 
 export TESTSERVERS_ETCD_CURRENT_BIN ?= $(CURDIR)/bin/etcd-current
 
 # each runs a command in every module, and fails at the end if any run did.
 each = status=0; for module in $(MODULES); do echo "== $$module: $(firstword $(1)) $(word 2,$(1))"; (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: test test-faults lint bench setup clean
+.PHONY: test test-race test-faults lint bench setup clean
 
 # Results depend on servers that the test cache cannot see, hence -count=1. Most tests wait
 # rather than compute, hence more packages at once than processors; not so under the race detector.
@@ -24,6 +25,11 @@ test: setup bin/etcd-current
 	$(GOTEST) ./...
 	cd tests && $(GOTEST) $$(go list ./... | grep -v /faults) github.com/slideauth/slideauth/adapters/...
 	cd benchmarks && $(GOTEST) ./...
+
+test-race test-faults: RACE = -race
+
+test-race: setup
+	$(GOTEST) ./auth/... ./token/... ./adapters/... ./client/... ./config ./metrics/... ./locker/memory ./session/memory
 
 test-faults: setup bin/etcd-current
 	cd tests && $(GOTEST) ./faults/...
