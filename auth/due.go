@@ -7,13 +7,22 @@ import (
 	"github.com/slideauth/slideauth/token"
 )
 
+// dueAge is RefreshAfter, less up to a second if that is half of the TTL. The expiry is
+// rounded down, and would leave no room for the two visits that mend a dropped response.
+func (c *Config) dueAge() time.Duration {
+	if half := c.TTL / 2; c.RefreshAfter <= half && c.TTL >= time.Minute {
+		return min(c.RefreshAfter, half-time.Second)
+	}
+	return c.RefreshAfter
+}
+
 // due asks the Policy. Without one it is policy.OlderThan, except that a token which
 // would expire before it came due, and so log out a user who is active, is due at half its life.
 func (a *Authenticator) due(c *token.Claims, now time.Time) bool {
 	if a.cfg.Policy != nil {
 		return a.cfg.Policy.Due(*c, now)
 	}
-	threshold := a.cfg.RefreshAfter
+	threshold := a.dueAge
 	if c.Terms.TTL != 0 { // nobody chose RefreshAfter to suit it; half would leave no room for a dropped response
 		threshold = min(threshold, c.Terms.TTL/5*2)
 	}

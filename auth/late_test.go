@@ -79,6 +79,41 @@ func TestALoginsOwnTTLLeavesRoomForDroppedResponses(t *testing.T) {
 	})
 }
 
+func TestAThresholdOfHalfTheTTLLeavesRoomForDroppedResponses(t *testing.T) {
+	for _, tt := range []struct{ ttl, refreshAfter time.Duration }{
+		{time.Minute, 0}, {time.Hour, 0}, {4 * time.Hour, 0}, {24 * time.Hour, 12*time.Hour - time.Millisecond},
+	} {
+		for _, offset := range []time.Duration{0, 999 * time.Millisecond} { // the expiry is rounded down
+			for _, apart := range []time.Duration{tt.ttl / 4, tt.ttl/4 - time.Millisecond, tt.ttl/4 - time.Second/2} {
+				withAndWithoutStore(t, func(f *fleet, mode option) {
+					a := f.start(mode, func(c *auth.Config) { c.TTL, c.RefreshAfter = tt.ttl, tt.refreshAfter })
+					time.Sleep(offset)
+					held := a.login("ana")
+					for range 6 {
+						time.Sleep(apart)
+						f.burst(1, held, a)
+						if kept := f.burst(1, held, a); len(kept) > 0 {
+							held = kept[0]
+						}
+					}
+					f.wantEvents(auth.EventRefused, 0)
+				})
+			}
+		}
+	}
+}
+
+func TestAThresholdOfHalfTheTTLComesAtMostASecondEarly(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		a := f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
+		first := a.login("ana")
+		time.Sleep(30*time.Minute - time.Second)
+		a.passes(first)
+		time.Sleep(time.Millisecond)
+		a.refreshes(first)
+	})
+}
+
 func TestAThresholdThatLeavesNoRoomForDroppedResponsesIsWarnedOf(t *testing.T) {
 	inFleet(t, func(f *fleet) {
 		f.start()

@@ -82,6 +82,9 @@ func (u unclaimed) Value(key any) any {
 // routes. Those from auth.NewContext do, since the application put them there.
 func (r *Rules) claims(ctx context.Context) *token.Claims {
 	c, _ := ctx.Value(claimsctx.Key).(*token.Claims)
+	if c == nil {
+		return nil
+	}
 	if in := ReplyOf(ctx); in != nil && c == &in.claims && in.by != r.auth {
 		return nil
 	}
