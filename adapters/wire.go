@@ -10,13 +10,14 @@ import (
 	"strings"
 
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/defaults"
 	"github.com/slideauth/slideauth/internal/headername"
 )
 
 // The names that a zero Wire uses.
 const (
-	DefaultHeader     = "Authorization"
-	DefaultCookieName = "slideauth"
+	DefaultHeader     = defaults.Header
+	DefaultCookieName = defaults.CookieName
 )
 
 // A Transport says where a login puts its token.
@@ -131,7 +132,7 @@ func (m *mistakes) checkCookie(c Cookie) {
 		"cookie_name", "must be at most 256 letters, digits and marks such as - and _")
 	m.check((&http.Cookie{Name: "c", Domain: c.Domain}).Valid() == nil,
 		"cookie_domain", "must be a host name such as example.com, with no scheme or port")
-	path := cmp.Or(c.Path, "/")
+	path := cmp.Or(c.Path, defaults.CookiePath)
 	m.check(path[0] == '/' && len(path) <= 1024 && (&http.Cookie{Name: "c", Path: path}).Valid() == nil,
 		"cookie_path", "must start with / and be at most 1,024 ASCII characters, with no semicolon")
 	m.check(slices.Contains([]SameSite{"", SameSiteLax, SameSiteStrict, SameSiteNone}, c.SameSite),

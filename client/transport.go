@@ -20,6 +20,7 @@ import (
 	"strings"
 
 	"github.com/slideauth/slideauth/internal/challenge"
+	"github.com/slideauth/slideauth/internal/defaults"
 )
 
 // Config describes a Transport. Origin and Holder are required.
@@ -61,8 +62,8 @@ func NewTransport(cfg Config) (*Transport, error) {
 		origin:         o,
 		holder:         cfg.Holder,
 		base:           cfg.Base,
-		requestHeader:  http.CanonicalHeaderKey(cmp.Or(cfg.RequestHeader, "Authorization")),
-		responseHeader: http.CanonicalHeaderKey(cmp.Or(cfg.ResponseHeader, "Authorization")),
+		requestHeader:  http.CanonicalHeaderKey(cmp.Or(cfg.RequestHeader, defaults.Header)),
+		responseHeader: http.CanonicalHeaderKey(cmp.Or(cfg.ResponseHeader, defaults.Header)),
 	}
 	if t.base == nil {
 		t.base = http.DefaultTransport

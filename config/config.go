@@ -67,8 +67,8 @@ type Config struct {
 	// It and the other JWKS fields are as in jwks.Config; JWKSRefreshInterval may be Off.
 	JWKSURL               URL      `yaml:"jwks_url,omitempty" json:"jwks_url,omitzero" setting:"group=jwks_url"`
 	JWKSURLFile           string   `yaml:"jwks_url_file,omitempty" json:"jwks_url_file,omitzero" setting:"group=jwks_url"`
-	JWKSRefreshInterval   Duration `yaml:"jwks_refresh_interval,omitempty" json:"jwks_refresh_interval,omitzero" setting:"to=jwks.RefreshInterval default=1m off=-1 needs=jwks"`
-	JWKSRefetchInterval   Duration `yaml:"jwks_refetch_interval,omitempty" json:"jwks_refetch_interval,omitzero" setting:"to=jwks.RefetchInterval default=10s needs=jwks"`
+	JWKSRefreshInterval   Duration `yaml:"jwks_refresh_interval,omitempty" json:"jwks_refresh_interval,omitzero" setting:"to=jwks.RefreshInterval off=-1 needs=jwks"`
+	JWKSRefetchInterval   Duration `yaml:"jwks_refetch_interval,omitempty" json:"jwks_refetch_interval,omitzero" setting:"to=jwks.RefetchInterval needs=jwks"`
 	JWKSInsecureAllowHTTP bool     `yaml:"jwks_insecure_allow_http,omitempty" json:"jwks_insecure_allow_http,omitzero" setting:"to=jwks.InsecureAllowHTTP needs=jwks"`
 
 	// LegacySecret accepts the tokens of story-admin, and LegacyIssue also signs
@@ -82,10 +82,10 @@ type Config struct {
 	Audience         string            `yaml:"audience,omitempty" json:"audience,omitzero" setting:"to=token,jwks"`
 	IssuerOptional   bool              `yaml:"issuer_optional,omitempty" json:"issuer_optional,omitzero" setting:"to=token,jwks needs=issuer"`
 	AudienceOptional bool              `yaml:"audience_optional,omitempty" json:"audience_optional,omitzero" setting:"to=token,jwks needs=audience"`
-	SubjectClaim     string            `yaml:"subject_claim,omitempty" json:"subject_claim,omitzero" setting:"to=token,jwks default=sub"`
+	SubjectClaim     string            `yaml:"subject_claim,omitempty" json:"subject_claim,omitzero" setting:"to=token,jwks"`
 	SubjectType      token.SubjectType `yaml:"subject_type,omitempty" json:"subject_type,omitzero" setting:"to=token oneof=string,number"`
 	TokenType        string            `yaml:"token_type,omitempty" json:"token_type,omitzero" setting:"to=token.Type,jwks.Type strict=slideauth+jwt"`
-	CacheSize        Size              `yaml:"cache_size,omitempty" json:"cache_size,omitzero" setting:"to=token.CacheBytes,jwks.CacheBytes default=32MiB off=-1"`
+	CacheSize        Size              `yaml:"cache_size,omitempty" json:"cache_size,omitzero" setting:"to=token.CacheBytes,jwks.CacheBytes off=-1"`
 
 	// Lock is the URL of the lock backend. The default is memory://.
 	Lock     URL    `yaml:"lock,omitempty" json:"lock,omitzero" setting:"group=lock default=memory://"`
@@ -115,15 +115,15 @@ type Config struct {
 	EndSessionOnLogin bool             `yaml:"end_session_on_login,omitempty" json:"end_session_on_login,omitzero" setting:"to=auth strict=true"`
 
 	// These are as in adapters.Wire and adapters.Cookie.
-	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire strict=cookie default=header oneof=header,cookie,both"`
-	RequestHeader           string             `yaml:"request_header,omitempty" json:"request_header,omitzero" setting:"to=wire default=Authorization"`
-	RequestSchemes          []string           `yaml:"request_schemes,omitempty" json:"request_schemes,omitzero" setting:"to=wire default=Bearer"`
+	Transport               adapters.Transport `yaml:"transport,omitempty" json:"transport,omitzero" setting:"to=wire strict=cookie oneof=header,cookie,both"`
+	RequestHeader           string             `yaml:"request_header,omitempty" json:"request_header,omitzero" setting:"to=wire"`
+	RequestSchemes          []string           `yaml:"request_schemes,omitempty" json:"request_schemes,omitzero" setting:"to=wire"`
 	QueryParameter          string             `yaml:"query_parameter,omitempty" json:"query_parameter,omitzero" setting:"to=wire"`
-	ResponseHeader          string             `yaml:"response_header,omitempty" json:"response_header,omitzero" setting:"to=wire default=Authorization"`
-	CookieName              string             `yaml:"cookie_name,omitempty" json:"cookie_name,omitzero" setting:"to=wire.Cookie.Name default=slideauth strict=__Host-slideauth needs=cookie"`
+	ResponseHeader          string             `yaml:"response_header,omitempty" json:"response_header,omitzero" setting:"to=wire"`
+	CookieName              string             `yaml:"cookie_name,omitempty" json:"cookie_name,omitzero" setting:"to=wire.Cookie.Name strict=__Host-slideauth needs=cookie"`
 	CookieDomain            string             `yaml:"cookie_domain,omitempty" json:"cookie_domain,omitzero" setting:"to=wire.Cookie.Domain needs=cookie"`
-	CookiePath              string             `yaml:"cookie_path,omitempty" json:"cookie_path,omitzero" setting:"to=wire.Cookie.Path default=/ needs=cookie"`
-	CookieSameSite          adapters.SameSite  `yaml:"cookie_same_site,omitempty" json:"cookie_same_site,omitzero" setting:"to=wire.Cookie.SameSite default=lax oneof=lax,strict,none needs=cookie"`
+	CookiePath              string             `yaml:"cookie_path,omitempty" json:"cookie_path,omitzero" setting:"to=wire.Cookie.Path needs=cookie"`
+	CookieSameSite          adapters.SameSite  `yaml:"cookie_same_site,omitempty" json:"cookie_same_site,omitzero" setting:"to=wire.Cookie.SameSite oneof=lax,strict,none needs=cookie"`
 	CookieInsecureAllowHTTP bool               `yaml:"cookie_insecure_allow_http,omitempty" json:"cookie_insecure_allow_http,omitzero" setting:"to=wire.Cookie.InsecureAllowHTTP needs=cookie"`
 	TrustedOrigins          []string           `yaml:"trusted_origins,omitempty" json:"trusted_origins,omitzero" setting:"to=wire needs=cookie"`
 	OriginExemptPaths       []string           `yaml:"origin_exempt_paths,omitempty" json:"origin_exempt_paths,omitzero" setting:"to=wire needs=cookie"`

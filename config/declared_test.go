@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/internal/defaults"
 )
 
 func TestEveryDeclarationIsSound(t *testing.T) {
@@ -27,18 +27,20 @@ func TestEveryDeclarationIsSound(t *testing.T) {
 		if needs := f.option("needs"); needs != "" && conditions[needs].holds == nil {
 			t.Errorf("%s: unknown condition %s", f.name, needs)
 		}
-		if err := f.set(new(Config), f.split(f.option("default"))...); err != nil {
+		if err := f.set(new(Config), f.split(f.option("default")+defaults.Of(f.name))...); err != nil {
 			t.Errorf("%s: its default %v", f.name, err)
+		}
+		if to := f.option("to"); f.option("default") != "" && to != "" && to != "keys" {
+			t.Errorf("%s: its default belongs to %s, not in its tag", f.name, to)
+		}
+		if err := f.set(new(Config), f.split(f.option("strict"))...); err != nil {
+			t.Errorf("%s: its strict default %v", f.name, err)
 		}
 		for _, target := range f.targets(new(parts)) {
 			if !target.IsValid() || target.Kind() != f.typ().Kind() && (!target.CanInt() || !f.in(new(Config)).CanInt()) {
 				t.Errorf("%s: it goes to no field of its kind", f.name)
 			}
 		}
-	}
-	if got := (Config{Transport: "cookie"}).filled("default"); got.CookieName != adapters.DefaultCookieName ||
-		got.RequestHeader != adapters.DefaultHeader || got.ResponseHeader != adapters.DefaultHeader {
-		t.Errorf("the defaults are not those of package adapters: %v", got)
 	}
 }
 
@@ -47,7 +49,7 @@ func TestValuesReachTheirParts(t *testing.T) {
 		SLIDEAUTH_JWKS_URL=https://issuer.test SLIDEAUTH_JWKS_REFRESH_INTERVAL=off SLIDEAUTH_ALGORITHM=ps256`)).resolved().parts()
 	got := []any{p.Auth.MaxTokenBytes, p.Auth.Leeway, p.Auth.MaxStaleness, p.Auth.Grace, p.Auth.VerifyOnly,
 		p.Token.CacheBytes, p.JWKS.CacheBytes, p.JWKS.RefreshInterval, p.JWKS.RefetchInterval, p.JWKS.Algorithms}
-	want := []any{3072, time.Duration(-1), time.Duration(0), time.Duration(0), true, -1, -1, time.Duration(-1), 10 * time.Second, []string{"PS256"}}
+	want := []any{3072, time.Duration(-1), time.Duration(0), time.Duration(0), true, -1, -1, time.Duration(-1), time.Duration(0), []string{"PS256"}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)
 	}

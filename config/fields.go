@@ -20,7 +20,8 @@ import (
 // tag has the rest, as options with spaces between:
 //
 //	to=auth,wire.Cookie.Name  where in parts the value goes; the field of the same name unless another is given
-//	default=10s               the default, for a part that cannot be asked as auth can
+//	default=10s               the default of a setting that this package acts on; the other parts have their own
+//	strict=cookie             the default under profile strict
 //	oneof=lax,strict          the values that it takes
 //	off=-1                    it may be off, and its part then gets this number
 //	needs=cookie              it has an effect, and a default, only under this one of the conditions

@@ -10,6 +10,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
 	"github.com/slideauth/slideauth/config/internal/keyring"
+	"github.com/slideauth/slideauth/internal/defaults"
 	"github.com/slideauth/slideauth/token"
 	"github.com/slideauth/slideauth/token/jwks"
 )
@@ -55,16 +56,12 @@ func (f field) targets(p *parts) (targets []reflect.Value) {
 	return targets
 }
 
-// parts hands each value to its parts. Auth and Wire get no defaults, since
-// they have their own and tell a value that was set from one that was not.
+// parts hands each value to its parts. They apply their own defaults, and so
+// can tell a value that was set from one that was not.
 func (c Config) parts() (p parts) {
-	full := c.filled("default")
+	c = c.filled(func(f field) string { return f.option("default") })
 	for _, f := range fields {
-		from := &full
-		if to := f.option("to"); strings.HasPrefix(to, "auth") || strings.HasPrefix(to, "wire") {
-			from = &c
-		}
-		value := f.in(from)
+		value := f.in(&c)
 		if value.CanInt() && value.Int() == Off {
 			off, _ := strconv.Atoi(f.option("off"))
 			value = reflect.ValueOf(off)
@@ -85,20 +82,20 @@ func (c Config) resolved() Config {
 	c = c.withProcessEnv()
 	c.VerifyOnly = c.VerifyOnly || conditions["jwks"].holds(&c)
 	if strings.EqualFold(c.Profile, "strict") {
-		return c.filled("strict")
+		return c.filled(func(f field) string { return f.option("strict") })
 	}
 	return c
 }
 
-// filled returns c with the value of an option, such as default, in each
-// setting that applies and has not been given, not even as false.
-func (c Config) filled(option string) Config {
+// filled returns c with a default in each setting that applies and has not been
+// given, not even as false.
+func (c Config) filled(defaultOf func(field) string) Config {
 	for _, f := range fields {
 		given := slices.ContainsFunc(f.forms(), func(name string) bool {
 			at := c.originOf(name)
 			return fieldNamed(name).isSet(&c) || at.problem != "" || f.typ().Kind() == reflect.Bool && at != origin{}
 		})
-		if text := f.option(option); text != "" && !given && f.applies(&c) {
+		if text := defaultOf(f); text != "" && !given && f.applies(&c) {
 			_ = f.set(&c, f.split(text)...) // a test reads every declaration
 		}
 	}
@@ -108,7 +105,7 @@ func (c Config) filled(option string) Config {
 // WithDefaults returns c with the environment applied, as Open would, and with
 // its defaults written out, for a tool that reasons about the values.
 func (c Config) WithDefaults() Config {
-	c = c.resolved().filled("default")
+	c = c.resolved().filled(func(f field) string { return cmp.Or(f.option("default"), defaults.Of(f.name)) })
 	p := c.parts()
 	p.Auth = p.Auth.WithDefaults()
 	for _, f := range fields {

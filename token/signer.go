@@ -11,12 +11,13 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/internal/compact"
+	"github.com/slideauth/slideauth/internal/defaults"
 )
 
 // NoCache is the Config.CacheBytes that makes a Signer check every signature every time.
 const NoCache = -1
 
-const defaultCacheBytes = 32 << 20
+const defaultCacheBytes = defaults.CacheBytes
 
 // Config describes a Signer.
 type Config struct {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/slideauth/slideauth/internal/defaults"
 	"github.com/slideauth/slideauth/internal/jsonobj"
 )
 
@@ -29,7 +30,7 @@ func (f Format) subjectClaim() string {
 	if name, ok := strings.CutPrefix(f.SubjectClaim, "/"); ok && !strings.Contains(name, "/") {
 		return unescapePointer.Replace(name)
 	}
-	return cmp.Or(f.SubjectClaim, "sub")
+	return cmp.Or(f.SubjectClaim, defaults.SubjectClaim)
 }
 
 // subjectPath returns the steps to a nested subject, or nil.

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/slideauth/slideauth/internal/defaults"
 )
 
 var taken = []string{
@@ -21,7 +23,7 @@ func Taken(name string) bool { return slices.Contains(taken, http.CanonicalHeade
 // MetadataKey returns the gRPC metadata key for a header's name, or the default
 // for "". Its error completes a sentence that starts with the setting's name.
 func MetadataKey(name string) (string, error) {
-	key := strings.ToLower(cmp.Or(name, "authorization"))
+	key := strings.ToLower(cmp.Or(name, defaults.Header))
 	switch {
 	case strings.Trim(key, "abcdefghijklmnopqrstuvwxyz0123456789-_.") != "", strings.HasPrefix(key, "grpc-"), strings.HasSuffix(key, "-bin"):
 		return "", errors.New("must be a gRPC metadata key: letters, digits, -, _ and ., with no grpc- before it and no -bin after it")

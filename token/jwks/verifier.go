@@ -16,6 +16,7 @@ import (
 
 	"github.com/slideauth/slideauth/internal/backendurl"
 	"github.com/slideauth/slideauth/internal/compact"
+	"github.com/slideauth/slideauth/internal/defaults"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -99,8 +100,8 @@ func NewVerifier(ctx context.Context, cfg Config) (*Verifier, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
-	cfg.RefreshInterval = cmp.Or(cfg.RefreshInterval, time.Minute)
-	cfg.RefetchInterval = cmp.Or(cfg.RefetchInterval, 10*time.Second)
+	cfg.RefreshInterval = cmp.Or(cfg.RefreshInterval, defaults.JWKSRefreshInterval)
+	cfg.RefetchInterval = cmp.Or(cfg.RefetchInterval, defaults.JWKSRefetchInterval)
 	cfg.Algorithms = slices.Clone(cfg.Algorithms)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	cfg.Client = guardRedirects(*cmp.Or(cfg.Client, new(http.Client)), cfg.InsecureAllowHTTP)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/defaults"
 )
 
 // maxCookieBytes is the most that every browser keeps, name and attributes included.
@@ -29,13 +30,13 @@ func newCookie(w adapters.Wire) *cookie {
 		template: http.Cookie{
 			Name:     cmp.Or(w.Cookie.Name, adapters.DefaultCookieName),
 			Domain:   w.Cookie.Domain,
-			Path:     cmp.Or(w.Cookie.Path, "/"),
+			Path:     cmp.Or(w.Cookie.Path, defaults.CookiePath),
 			HttpOnly: true,
 			Secure:   !w.Cookie.InsecureAllowHTTP,
 			SameSite: http.SameSiteLaxMode,
 		},
 	}
-	switch w.Cookie.SameSite {
+	switch cmp.Or(w.Cookie.SameSite, defaults.CookieSameSite) {
 	case adapters.SameSiteStrict:
 		c.template.SameSite = http.SameSiteStrictMode
 	case adapters.SameSiteNone:

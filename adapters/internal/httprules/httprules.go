@@ -13,6 +13,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/defaults"
 	"github.com/slideauth/slideauth/internal/warned"
 )
 
@@ -49,7 +50,7 @@ func New(a *auth.Authenticator, w adapters.Wire) (*Rules, error) {
 		both:           w.Transport == adapters.TransportBoth,
 	}
 	if len(r.schemes) == 0 {
-		r.schemes = []string{bearer}
+		r.schemes = []string{defaults.Scheme}
 	}
 	if !slices.ContainsFunc(r.schemes, func(s string) bool { return strings.EqualFold(s, bearer) }) {
 		r.challengeScheme = r.schemes[0]
