@@ -25,8 +25,7 @@ import (
 
 // An Authenticator is safe for concurrent use. Call Close when done with it.
 type Authenticator struct {
-	cfg    Config // with the defaults filled in
-	dueAge time.Duration
+	cfg Config // with the defaults filled in
 
 	lock      *breaker
 	exchanges exchanges
@@ -68,7 +67,6 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	cfg.warnOfNoEffect()
 	a := &Authenticator{cfg: cfg.withDefaults()}
-	a.dueAge = a.cfg.dueAge()
 	a.outages = outageLog{logger: a.cfg.Logger, states: map[Backend]outageState{}}
 	a.life, a.endLife = context.WithCancel(context.Background())
 

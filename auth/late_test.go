@@ -84,7 +84,7 @@ func TestAThresholdOfHalfTheTTLLeavesRoomForDroppedResponses(t *testing.T) {
 		{time.Minute, 0}, {time.Hour, 0}, {4 * time.Hour, 0}, {24 * time.Hour, 12*time.Hour - time.Millisecond},
 	} {
 		for _, offset := range []time.Duration{0, 999 * time.Millisecond} { // the expiry is rounded down
-			for _, apart := range []time.Duration{tt.ttl / 4, tt.ttl/4 - time.Millisecond, tt.ttl/4 - time.Second/2} {
+			for _, apart := range []time.Duration{tt.ttl/4 - time.Nanosecond, tt.ttl/4 - time.Millisecond, tt.ttl/4 - time.Second/2} {
 				withAndWithoutStore(t, func(f *fleet, mode option) {
 					a := f.start(mode, func(c *auth.Config) { c.TTL, c.RefreshAfter = tt.ttl, tt.refreshAfter })
 					time.Sleep(offset)
@@ -103,15 +103,18 @@ func TestAThresholdOfHalfTheTTLLeavesRoomForDroppedResponses(t *testing.T) {
 	}
 }
 
-func TestAThresholdOfHalfTheTTLComesAtMostASecondEarly(t *testing.T) {
-	inFleet(t, func(f *fleet) {
-		a := f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
-		first := a.login("ana")
-		time.Sleep(30*time.Minute - time.Second)
-		a.passes(first)
-		time.Sleep(time.Millisecond)
-		a.refreshes(first)
-	})
+func TestAThresholdOfHalfTheTTLComesEarlyOnlyByTheRounding(t *testing.T) {
+	for _, rounding := range []time.Duration{0, 400 * time.Millisecond} {
+		inFleet(t, func(f *fleet) {
+			a := f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
+			time.Sleep(rounding)
+			first := a.login("ana")
+			time.Sleep(30*time.Minute - rounding)
+			a.passes(first)
+			time.Sleep(time.Millisecond)
+			a.refreshes(first)
+		})
+	}
 }
 
 func TestAThresholdThatLeavesNoRoomForDroppedResponsesIsWarnedOf(t *testing.T) {

@@ -93,15 +93,10 @@ func (r *Rules) claims(ctx context.Context) *token.Claims {
 
 // judged is claims for a gate, which looks past a test's stand-in to the token beside it.
 func (r *Rules) judged(ctx context.Context) *token.Claims {
-	c, _ := ctx.Value(claimsctx.Key).(*token.Claims)
-	if c == nil {
-		return nil
+	if c := r.claims(ctx); c != nil && ctx.Value(claimsctx.StandInKey{}) != c {
+		return c
 	}
-	in := ReplyOf(ctx)
-	if admitted := in != nil && c == &in.claims; admitted && in.by != r.auth || !admitted && ctx.Value(claimsctx.StandInKey{}) == c {
-		return nil
-	}
-	return c
+	return nil
 }
 
 // anonymous returns a context without the claims that a gate does not count, or nil if ctx has none.
