@@ -14,6 +14,7 @@ import (
 
 	"github.com/slideauth/slideauth/adapters/grpcauth"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/conformance/internal/selftest"
 	"github.com/slideauth/slideauth/conformance/internal/suite"
 	"github.com/slideauth/slideauth/internal/testkit"
 )
@@ -76,6 +77,7 @@ func (c careless) Login(ctx context.Context, l auth.Login) (auth.Issued, error) 
 func TestBrokenInterceptorsAreCaught(t *testing.T) {
 	simple := func(s Setup, a *Adapter) { n := naive{s.Auth}; *a = Adapter{n, n, n, n, n, a.Helpers} }
 	helpers := func(s Setup, a *Adapter) { a.Helpers = careless{a.Helpers, s.Auth} }
+	var catchers []string
 	for _, tt := range []struct {
 		caughtBy, seen string
 		flaw           func(Setup, *Adapter)
@@ -89,6 +91,7 @@ func TestBrokenInterceptorsAreCaught(t *testing.T) {
 		{"Unary/Reissue", "2 tokens", simple},
 		{"Unary/Logout", "brought a token: true", simple},
 		{"Stream/EndsOnRevocation", "still running", simple},
+		{"Stream/EndsOnExpiry", "still running", simple},
 		{"Stream/EndsOnNewClaims", "still running", simple},
 		{"Unary/Optional", "missing_token", func(_ Setup, a *Adapter) { a.Optional = a.Required }},
 		{"Stream/Delivery", "0 tokens", func(_ Setup, a *Adapter) { a.Required = a.Passive }},
@@ -103,6 +106,7 @@ func TestBrokenInterceptorsAreCaught(t *testing.T) {
 		{"Unary/EndSessionOnLogin", "is live", helpers},
 		{"Unary/Error", "is Unauthenticated", helpers},
 	} {
+		catchers = append(catchers, tt.caughtBy)
 		t.Run(tt.caughtBy, func(t *testing.T) {
 			t.Parallel()
 			all := cases(t, 200*time.Millisecond, func(s Setup) (Adapter, error) {
@@ -116,6 +120,7 @@ func TestBrokenInterceptorsAreCaught(t *testing.T) {
 			}
 		})
 	}
+	selftest.EveryRuleCatches(t, cases(t, 0, nil), catchers)
 }
 
 type lenient struct{ naive }

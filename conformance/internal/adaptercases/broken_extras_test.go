@@ -2,27 +2,12 @@ package adaptercases
 
 import (
 	"net/http"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/auth"
 )
-
-func rerouting(from, to string) flaw {
-	return editing(func(r *http.Request) { r.URL.Path = strings.Replace(r.URL.Path, from, to, 1) })
-}
-
-func rewriting(header, pattern, with string) flaw {
-	return flaw{sent: func(h http.Header, _ *http.Request) {
-		for i, line := range h[header] {
-			h[header][i] = regexp.MustCompile(pattern).ReplaceAllString(line, with)
-		}
-	}}
-}
-
-func wiring(edit func(*adapters.Wire)) flaw { return flaw{setup: func(s *Setup) { edit(&s.Wire) }} }
 
 func TestBrokenExtrasAreCaught(t *testing.T) {
 	noChallenge := flaw{sent: func(h http.Header, _ *http.Request) { h.Set("Www-Authenticate", `Bearer error="invalid_token"`) }}
@@ -48,9 +33,7 @@ func TestBrokenExtrasAreCaught(t *testing.T) {
 		{"hides the challenge", "cookie/RecentLogin", "not exposed", rewriting(exposeHeaders, "WWW-Authenticate", "")},
 		{"hides the displacement", "header/Displaced", "lacks session_displaced", noChallenge},
 		{"logs out everywhere", "header/LogoutOthers", "carries no token", flaw{call: func(c *Call, _ Setup) { c.LogoutOthers = c.LogoutEverywhere }}},
-		{"presents nothing", "cookie/EndSessionOnLogin", "a presented session", flaw{call: func(c *Call, s Setup) {
-			c.Login = func(l auth.Login) error { _, err := s.Auth.Login(c.Context, l); return err }
-		}}},
+		{"presents nothing", "cookie/EndSessionOnLogin", "a presented session", silentLogin},
 		{"always sets Max-Age", "cookie/EndWithBrowser", "has an expiry", rewriting("Set-Cookie", "$", "; Max-Age=60")},
 		{"reads claims from the token", "header/ReloadedClaims", "the old claims", flaw{call: func(c *Call, s Setup) {
 			claims, _ := s.Auth.Peek(c.Context, strings.TrimPrefix(c.RequestHeader("Authorization"), "Bearer "))

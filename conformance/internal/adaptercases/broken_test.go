@@ -3,147 +3,16 @@ package adaptercases
 import (
 	"context"
 	"errors"
-	"io"
-	"log"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/httpauth"
 	"github.com/slideauth/slideauth/auth"
-	"github.com/slideauth/slideauth/conformance/internal/suite"
 )
-
-type middleware = func(http.Handler) http.Handler
-
-// A flaw breaks httpauth in one way.
-type flaw struct {
-	setup   func(*Setup)
-	outside func(w http.ResponseWriter, r *http.Request, next http.Handler)
-	// sent edits the headers as they go out.
-	sent func(h http.Header, r *http.Request)
-	call func(c *Call, s Setup)
-	// gate replaces required authentication.
-	gate func(s Setup, m *httpauth.Middleware, next http.Handler) http.HandlerFunc
-}
-
-func (f flaw) serve(l net.Listener, s Setup) (func(), error) {
-	if f.setup != nil {
-		f.setup(&s)
-	}
-	m, err := httpauth.New(s.Auth, httpauth.Config{
-		Wire:      s.Wire,
-		Passive:   func(r *http.Request) bool { return s.Passive(r.Method, r.URL.Path) },
-		FindToken: func(r *http.Request) (string, bool) { return s.FindToken(r.Header.Get) },
-	})
-	if err != nil {
-		return nil, err
-	}
-	outer, err := httpauth.New(s.Outer, httpauth.Config{Wire: s.Wire})
-	if err != nil {
-		return nil, err
-	}
-	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		c := NewCall(w, r)
-		c.Login = func(l auth.Login) error { _, err := m.Login(w, r, l); return err }
-		c.Logout = func() error { return m.Logout(w, r) }
-		c.LogoutEverywhere = func() error { return m.LogoutEverywhere(w, r) }
-		c.Reissue = func(re auth.Reissue) error { _, err := m.Reissue(w, r, re); return err }
-		c.LogoutOthers = func() error { return m.LogoutOthers(w, r) }
-		c.CurrentToken = func() string { return m.CurrentToken(r) }
-		c.Error = func(err error) { m.Error(w, r, err) }
-		if f.call != nil {
-			f.call(&c, s)
-		}
-		if s.Handle(c) != nil {
-			w.WriteHeader(http.StatusInternalServerError)
-		}
-	})
-	required := m.Required
-	if f.gate != nil {
-		required = func(next http.Handler) http.Handler { return f.gate(s, m, next) }
-	}
-	mux := http.NewServeMux()
-	mux.Handle("/open", handler)
-	mux.Handle("/nested", outer.Required(m.Optional(handler)))
-	mux.Handle("/passive", m.Passive(handler))
-	mux.Handle("/recent", m.RecentLogin(s.MaxAge)(handler))
-	mux.Handle("/required/passive", m.Required(m.Passive(handler)))
-	mux.Handle("/passive/required", m.Passive(m.Required(handler)))
-	for path, gate := range map[string]middleware{"/required": required, "/optional": m.Optional, "/guard": m.Guard(s.Rule), "/stream": m.Stream} {
-		mux.Handle(path, gate(handler))
-	}
-	srv := &http.Server{ErrorLog: log.New(io.Discard, "", 0), Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		defer func() {
-			if recover() != nil {
-				w.WriteHeader(http.StatusInternalServerError)
-			}
-		}()
-		switch {
-		case f.outside != nil:
-			f.outside(w, r, mux)
-		case f.sent != nil:
-			mux.ServeHTTP(editor{w, func() { f.sent(w.Header(), r) }}, r)
-		default:
-			mux.ServeHTTP(w, r)
-		}
-	})}
-	go func() { _ = srv.Serve(l) }()
-	return func() { _ = srv.Close() }, nil
-}
-
-type editor struct {
-	http.ResponseWriter
-	edit func()
-}
-
-func (e editor) WriteHeader(status int) {
-	e.edit()
-	e.ResponseWriter.WriteHeader(status)
-}
-
-func editing(edit func(*http.Request)) flaw {
-	return flaw{outside: func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		edit(r)
-		next.ServeHTTP(w, r)
-	}}
-}
-
-func blindTo(headers ...string) flaw {
-	return editing(func(r *http.Request) {
-		for _, name := range headers {
-			r.Header.Del(name)
-		}
-	})
-}
-
-// naive is middleware as one would first write it. It leaves the moment of
-// delivery to when.
-func naive(when func(w http.ResponseWriter, deliver func(), next func(http.ResponseWriter))) flaw {
-	return flaw{gate: func(s Setup, m *httpauth.Middleware, next http.Handler) http.HandlerFunc {
-		return func(w http.ResponseWriter, r *http.Request) {
-			res, err := s.Auth.Authenticate(r.Context(), strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "))
-			if err != nil {
-				m.Error(w, r, err)
-				return
-			}
-			when(w, func() {
-				if res.Refreshed != nil {
-					w.Header().Set("Authorization", res.Refreshed.Token)
-					w.Header().Set("Cache-Control", "no-store")
-					w.Header().Set(exposeHeaders, "Authorization")
-				}
-			}, func(w http.ResponseWriter) {
-				next.ServeHTTP(w, r.WithContext(auth.NewContext(r.Context(), res.Claims)))
-			})
-		}
-	}}
-}
 
 func TestBrokenAdaptersAreCaught(t *testing.T) {
 	before := naive(func(w http.ResponseWriter, deliver func(), next func(http.ResponseWriter)) { deliver(); next(w) })
@@ -160,6 +29,19 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 			w = httptest.NewRecorder()
 		}
 		next.ServeHTTP(w, r)
+	}}
+	quietLogout := flaw{call: func(c *Call, _ Setup) {
+		logout := c.Logout
+		c.Logout = func() error { _ = logout(); return nil }
+	}}
+	anySize := flaw{gate: func(s Setup, _ *httpauth.Middleware, next http.Handler) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			res, _ := s.Auth.Authenticate(r.Context(), r.CookiesNamed(adapters.DefaultCookieName)[0].Value)
+			if res.Refreshed != nil {
+				w.Header().Add("Set-Cookie", "slideauth="+res.Refreshed.Token)
+			}
+			next.ServeHTTP(w, r.WithContext(auth.NewContext(r.Context(), res.Claims)))
+		}
 	}}
 
 	catch(t, Cases, []culprit{
@@ -218,36 +100,40 @@ func TestBrokenAdaptersAreCaught(t *testing.T) {
 			h.Add("Set-Cookie", "slideauth=; Max-Age=0")
 		}}},
 		{"hides the claims", "header/FreshToken", `"nobody"`, flaw{call: func(c *Call, _ Setup) { c.Context = context.Background() }}},
-		{"ignores the cookie's size", "cookie/CookieTooLargeAtLogin", "too large: false", flaw{call: func(c *Call, s Setup) {
-			c.Login = func(l auth.Login) error { _, err := s.Auth.Login(c.Context, l); return err }
+		{"ignores the cookie's size", "cookie/CookieTooLargeAtLogin", "too large: false", silentLogin},
+		{"keeps a login's token to itself", "header/Login", "carries no token", silentLogin},
+		{"delivers the earlier session's token", "header/LoginOverDueToken", `generation 1 of "alice"`, silentLogin},
+		{"requires a token everywhere", "header/Optional", "no token: status 401", rerouting("/optional", "/required")},
+		{"never asks the rule", "header/Guard", "status 200, not 403", rerouting("/guard", "/required")},
+		{"skips nothing", "header/Skip", `"alice", not "nobody"`, flaw{setup: func(s *Setup) { s.Skip = nil }}},
+		{"keeps its own error response", "header/OnError", "not 418", flaw{setup: func(s *Setup) { s.OnError = nil }}},
+		{"keeps a connection's first token", "header/KeptClaims", `"user-0000", not "user-0001"`, sticky()},
+		{"drops the token with an error", "header/HandlerReturnsError", "carries no token", deliveringBelow(http.StatusInternalServerError)},
+		{"drops the token with a redirect", "header/HandlerSetsStatus", "status 302: the response", deliveringBelow(http.StatusMultipleChoices)},
+		{"ends one session for all", "header/LogoutEverywhere", "another session: status 200", flaw{call: func(c *Call, _ Setup) { c.LogoutEverywhere = c.Logout }}},
+		{"hides a failed logout", "cookie/LogoutFails", "status 200, not 503", quietLogout},
+		{"hides the lack of a store", "cookie/LogoutWithoutStore", "status 200, not 501", quietLogout},
+		{"logs out in the browser alone", "cookie/LateResponseAfterLogout", "status 200, not 401", flaw{call: func(c *Call, _ Setup) {
+			c.Logout = func() error { c.AddHeader("Set-Cookie", "slideauth=; Max-Age=0"); return nil }
 		}}},
+		{"renews the cookie that it was sent", "cookie/Grace", "in the grace: the response sets", flaw{sent: func(h http.Header, r *http.Request) {
+			if c, err := r.Cookie(adapters.DefaultCookieName); err == nil && h.Get("Set-Cookie") == "" {
+				h.Set("Set-Cookie", c.String())
+			}
+		}}},
+		{"always reads the cookie", "header/CookieIgnored", "status 200, not 401", wiring(func(w *adapters.Wire) { w.Transport = adapters.TransportCookie })},
+		{"ignores the cookie's path", "cookie/CookieSettings", "less its value", wiring(func(w *adapters.Wire) { w.Cookie.Path = "" })},
+		{"takes Set-Cookie for one value", "cookie/OtherCookiesKept", "cookies are gone", flaw{sent: func(h http.Header, _ *http.Request) {
+			h["Set-Cookie"] = slices.DeleteFunc(h["Set-Cookie"], func(line string) bool { return !strings.HasPrefix(line, "slideauth=") })
+		}}},
+		{"reads the cookie alone", "cookie/HeaderBeforeCookie", "status 403", blindTo("Authorization")},
+		{"sends a cookie of any size", "cookie/CookieTooLargeAtRefresh", "sets or deletes a token", anySize},
+		{"checks no origin at a login", "cookie/CrossOriginLogin", "status 200, not 403", blindTo("Origin", "Sec-Fetch-Site")},
+		{"takes any offer for an upgrade", "header/UpgradeOffered", "h2c: the response", editing(func(r *http.Request) { r.Header.Set("Upgrade", "websocket") })},
+		{"lets event streams outlive the token", "header/EventStreamEndsOnExpiry", "still open", unbound},
+		{"lets unannounced ones outlive it", "header/UnannouncedEventStreamEndsOnExpiry", "still open", before},
+		{"lets sockets outlive the token", "header/UpgradeEndsOnExpiry", "still open", blindTo("Upgrade")},
+		{"binds no response to its session", "header/BoundResponseEndsOnRevocation", "still open", rerouting("/stream", "/required")},
+		{"binds no response to its token", "header/BoundResponseEndsOnExpiry", "still open", rerouting("/stream", "/required")},
 	})
-}
-
-type culprit struct {
-	name, caughtBy, seen string
-	flaw                 flaw
-}
-
-func catch(t *testing.T, suiteOf func(time.Duration, Serve) []suite.Case, culprits []culprit) {
-	for _, tt := range culprits {
-		t.Run(tt.name, func(t *testing.T) {
-			t.Parallel()
-			do := func(f flaw, patience time.Duration) error {
-				cases := suiteOf(patience, f.serve)
-				return cases[slices.IndexFunc(cases, func(c suite.Case) bool { return c.Name == tt.caughtBy })].Do(t.Context())
-			}
-			if err := do(flaw{}, suite.Patience); err != nil {
-				t.Fatalf("without the flaw: %v", err)
-			}
-			// Only a case that waits in vain needs less patience.
-			patience := suite.Patience
-			if tt.seen == "still open" || tt.seen == "did not arrive" {
-				patience = 200 * time.Millisecond
-			}
-			if err := do(tt.flaw, patience); err == nil || !strings.Contains(err.Error(), tt.seen) {
-				t.Errorf("%s returned %v; want a failure with %q", tt.caughtBy, err, tt.seen)
-			}
-		})
-	}
 }

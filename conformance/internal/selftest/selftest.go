@@ -53,6 +53,18 @@ func Run(t *testing.T, faults []Fault, build func(t *testing.T, fault string) []
 	}
 }
 
+// EveryRuleCatches fails if a case is not among catchers, which name those that
+// catch a fault. Names are "variant/rule", and one variant stands for all.
+func EveryRuleCatches(t *testing.T, cases []suite.Case, catchers []string) {
+	t.Helper()
+	for _, c := range cases {
+		_, rule, _ := strings.Cut(c.Name, "/")
+		if !slices.ContainsFunc(catchers, func(name string) bool { return strings.HasSuffix(name, "/"+rule) }) {
+			t.Errorf("no fault shows that %s can fail", c.Name)
+		}
+	}
+}
+
 func caught(t *testing.T, run int, f Fault, cases []suite.Case) {
 	i := slices.IndexFunc(cases, func(c suite.Case) bool { return c.Name == f.CaughtBy })
 	if i < 0 {
