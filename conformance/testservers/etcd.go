@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +15,9 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 )
+
+// etcdData is a member's data directory, within its node's.
+const etcdData = "data"
 
 // Etcd starts one member of the installed etcd, which is 3.4 on Debian 12.
 // TESTSERVERS_ETCD_URL names your own instead.
@@ -98,7 +103,7 @@ func (d *Deployment) startEtcd(ctx context.Context, members int, query url.Value
 		cluster = append(cluster, name+"="+advertised)
 		n.args = append(n.args,
 			"--name="+name,
-			"--data-dir=data",
+			"--data-dir="+etcdData,
 			"--listen-client-urls="+clientURL,
 			"--advertise-client-urls="+clientURL,
 			"--listen-peer-urls=http://"+peerAddr,
@@ -190,6 +195,29 @@ func (d *Deployment) etcdLeader(ctx context.Context) (*Node, error) {
 		return nil, errors.New("the members do not agree on a leader among them")
 	}
 	return members[votes[0]], nil
+}
+
+// Snapshot copies the files of an etcd member at one instant, as a snapshot of its
+// disk does. Restore, which works once, restarts the member from that copy.
+func (n *Node) Snapshot(t testing.TB) (restore func()) {
+	t.Helper()
+	d, data := n.deployment, filepath.Join(n.dir, etcdData)
+	var saved string
+	d.control(t, "taking a snapshot of "+n.Addr, func(ctx context.Context) (err error) {
+		if saved, err = os.MkdirTemp(n.dir, "snapshot"); err != nil {
+			return err
+		}
+		if err := n.setFrozen(ctx, true); err != nil {
+			return err
+		}
+		return errors.Join(os.CopyFS(saved, os.DirFS(data)), n.setFrozen(ctx, false))
+	})
+	return func() {
+		t.Helper()
+		n.Kill(t)
+		check(t, "restoring "+n.Addr, errors.Join(os.RemoveAll(data), os.Rename(saved, data)))
+		n.Restart(t)
+	}
 }
 
 // Isolate cuts a member of an [EtcdCluster] off from its peers, both ways.

@@ -76,6 +76,15 @@ func (n *Node) Restart(t testing.TB) {
 	})
 }
 
+// RestartWith is [Node.Restart] with more arguments for the server, which it keeps.
+func (n *Node) RestartWith(t testing.TB, args ...string) {
+	t.Helper()
+	n.mu.Lock()
+	n.args = append(n.args, args...)
+	n.mu.Unlock()
+	n.Restart(t)
+}
+
 // Freeze suspends the server. Connections stay open and nothing answers them.
 func (n *Node) Freeze(t testing.TB) {
 	t.Helper()

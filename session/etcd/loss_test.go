@@ -1,60 +1,46 @@
 package etcd_test
 
 import (
-	"context"
-	"net"
 	"sync/atomic"
 	"testing"
 
-	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/grpc"
 
 	"github.com/slideauth/slideauth/conformance/testservers"
 	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/session"
-	"github.com/slideauth/slideauth/session/etcd"
 	"github.com/slideauth/slideauth/session/internal/storetest"
 )
 
-// A second server takes the first one's place, empty or with its earlier history.
+// The store is cut off while its server goes back to a snapshot.
 func TestLossIsAReload(t *testing.T) {
 	t.Parallel()
-	replaced := func(prepare func(t *testing.T, store session.Store, first, second *clientv3.Client) (justBefore func())) func(*testing.T) {
+	restored := func(start func(testing.TB) *testservers.Deployment, laterWrites int, kept ...string) func(*testing.T) {
 		return func(t *testing.T) {
-			first, second := testservers.Etcd(t), testservers.Etcd(t)
-			first.RequireFaults(t)
-			var serving atomic.Pointer[testservers.Node]
-			serving.Store(first.Nodes[0])
-			store, err := etcd.New(etcd.Config{Client: clientOf(t, first, grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
-				return new(net.Dialer).DialContext(ctx, "tcp", serving.Load().Addr)
-			}))})
-			testkit.Check(t, err)
-			justBefore := prepare(t, store, clientOf(t, first), clientOf(t, second))
+			d := start(t)
+			d.RequireFaults(t)
+			route := d.Proxied(t)
+			store := storetest.Open(t, route.URL())
+			for _, id := range kept {
+				storetest.Revoke(t, store, id)
+			}
+			restore := d.Nodes[0].Snapshot(t)
 			storetest.CheckReload(t, store, func() {
-				justBefore()
-				serving.Store(second.Nodes[0])
-				first.Nodes[0].Kill(t)
+				route.Cut()
+				restore()
+				admin := clientOf(t, d)
+				for range laterWrites { // so that the revision alone does not show it
+					testkit.Must(admin.Put(t.Context(), "unrelated", ""))
+				}
+				route.Restore()
 			})
+			testkit.Check(t, storetest.CatchUp(t, store, "").Has(kept...))
 		}
-	}
-	snapshot := func(t *testing.T, store session.Store, first, second *clientv3.Client) {
-		storetest.Revoke(t, store, "kept")
-		var puts []clientv3.Op
-		for _, kv := range testkit.Must(first.Get(t.Context(), "slideauth/", clientv3.WithPrefix())).Kvs {
-			puts = append(puts, clientv3.OpPut(string(kv.Key), string(kv.Value)))
-		}
-		testkit.Must(second.Txn(t.Context()).Then(puts...).Commit())
 	}
 	testkit.Together(t, map[string]func(*testing.T){
-		"Emptied": replaced(func(*testing.T, session.Store, *clientv3.Client, *clientv3.Client) func() { return func() {} }),
-		"RestoredAndWrittenTo": replaced(func(t *testing.T, store session.Store, first, second *clientv3.Client) func() {
-			snapshot(t, store, first, second)
-			return func() {
-				for range 5 { // so that the revision alone does not show it
-					testkit.Must(second.Put(t.Context(), "unrelated", ""))
-				}
-			}
-		}),
+		"Emptied":              restored(testservers.Etcd, 0),
+		"Restored":             restored(testservers.EtcdCurrent, 0, "kept"),
+		"RestoredAndWrittenTo": restored(testservers.Etcd, 5, "kept"),
 	})
 }
 

@@ -21,6 +21,8 @@ func TestLostLogoutsAreWrittenBack(t *testing.T) {
 				logoutsSurvive(t, d.URLWithPrefix(testkit.Prefix()), func() { redisDo(t, master, "FLUSHALL") })
 			}
 		}),
+		"Etcd/Restored":             on(testservers.EtcdCurrent, etcdRestored),
+		"Etcd/RestoredWithPassword": on(testservers.EtcdTLS, etcdRestored),
 		"Sentinel/LaggingReplica": on(testservers.RedisSentinel, func(t *testing.T, d *testservers.Deployment) {
 			// The replica is cut off, and cannot log in again.
 			master := d.Master(t)
@@ -34,6 +36,10 @@ func TestLostLogoutsAreWrittenBack(t *testing.T) {
 			})
 		}),
 	})
+}
+
+func etcdRestored(t *testing.T, d *testservers.Deployment) {
+	logoutsSurvive(t, d.URL(), d.Nodes[0].Snapshot(t))
 }
 
 // logoutsSurvive logs out under a running instance, and expects one that starts
