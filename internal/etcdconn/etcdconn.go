@@ -51,6 +51,9 @@ func Open(ctx context.Context, raw, defaultPrefix string) (*clientv3.Client, str
 	if err != nil {
 		return nil, "", err
 	}
+	if u.Username != "" {
+		go stayLoggedIn(client, prefix)
+	}
 	return client, prefix, nil
 }
 

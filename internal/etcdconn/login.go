@@ -8,6 +8,7 @@ import (
 
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -18,7 +19,25 @@ const (
 	loginTimeout = 5 * time.Second
 	// Logins that no accepted call separates are this far apart, doubling.
 	loginPauseMin, loginPauseMax = 100 * time.Millisecond, 2 * time.Second
+	// touchInterval is short because the members take turns, and each times the token by itself.
+	touchInterval = time.Second
 )
+
+// stayLoggedIn reads key now and then, until the client is closed. etcd drops a
+// token that is unused for five minutes, and checking a password can take longer
+// than a request may wait: a quiet service would miss refresh after refresh.
+func stayLoggedIn(client *clientv3.Client, key string) {
+	for {
+		select {
+		case <-time.After(touchInterval):
+		case <-client.Ctx().Done():
+			return
+		}
+		ctx, cancel := context.WithTimeout(client.Ctx(), loginTimeout)
+		_, _ = client.Get(ctx, key, clientv3.WithSerializable()) // a refusal starts a login, and real calls report failures
+		cancel()
+	}
+}
 
 // A login gives a client's calls their auth token. The client's own login reads
 // the password once, and sends the expired token along, which etcd 3.4 refuses:

@@ -33,3 +33,15 @@ func redisDo(t *testing.T, n *testservers.Node, command ...any) any {
 	testkit.Check(t, err)
 	return reply
 }
+
+// requirePassword gives etcd the users root and app, both with the password "first".
+func requirePassword(t *testing.T, d *testservers.Deployment) {
+	ctx, root := t.Context(), etcdAdmin(t, d, d.Nodes...)
+	for _, name := range []string{"root", "app"} {
+		testkit.Must(root.UserAdd(ctx, name, "first"))
+		testkit.Must(root.RoleAdd(ctx, name))
+		testkit.Must(root.UserGrantRole(ctx, name, name))
+	}
+	testkit.Must(root.RoleGrantPermission(ctx, "app", "slideauth/", "slideauth0", clientv3.PermissionType(clientv3.PermReadWrite)))
+	testkit.Must(root.AuthEnable(ctx))
+}

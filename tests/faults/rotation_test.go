@@ -14,8 +14,6 @@ import (
 	"testing"
 	"time"
 
-	clientv3 "go.etcd.io/etcd/client/v3"
-
 	"github.com/slideauth/slideauth/conformance/testservers"
 	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/locker"
@@ -115,14 +113,8 @@ func redisPasswordRotated(t *testing.T, d *testservers.Deployment) {
 
 // A change of password also ends the user's auth tokens, as their expiry does.
 func etcdPasswordRotated(t *testing.T, d *testservers.Deployment) {
-	ctx, root := t.Context(), etcdAdmin(t, d, d.Nodes...)
-	for _, name := range []string{"root", "app"} {
-		testkit.Must(root.UserAdd(ctx, name, "first"))
-		testkit.Must(root.RoleAdd(ctx, name))
-		testkit.Must(root.UserGrantRole(ctx, name, name))
-	}
-	testkit.Must(root.RoleGrantPermission(ctx, "app", "slideauth/", "slideauth0", clientv3.PermissionType(clientv3.PermReadWrite)))
-	testkit.Must(root.AuthEnable(ctx))
+	ctx := t.Context()
+	requirePassword(t, d)
 	change := func(password string) {
 		root := etcdAdmin(t, &testservers.Deployment{Username: "root", Password: "first"}, d.Nodes...)
 		testkit.Must(root.UserChangePassword(ctx, "app", password))
