@@ -1,6 +1,9 @@
 package browser
 
 import (
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -8,7 +11,9 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/slideauth/slideauth/adapters"
+	"github.com/slideauth/slideauth/adapters/httpauth"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/testkit"
 	"github.com/slideauth/slideauth/tests/internal/nginx"
 	"github.com/slideauth/slideauth/tests/internal/site"
 )
@@ -17,9 +22,9 @@ import (
 // cookies, and are no secure context, so requests to them have no Sec-Fetch-Site.
 const testDomain = "slideauth.test"
 
-// behindNginx returns the site's URL as app.slideauth.test, through a proxy that rewrites Host.
-func behindNginx(t *testing.T, s *site.Site) string {
-	url := nginx.Proxy(t, s.URL, nginx.WebSockets+"proxy_set_header X-Forwarded-Host $http_host;")
+// behindNginx returns upstream's URL as app.slideauth.test, through a proxy that rewrites Host.
+func behindNginx(t *testing.T, upstream string) string {
+	url := nginx.Proxy(t, upstream, nginx.WebSockets+"proxy_set_header X-Forwarded-Host $http_host;")
 	return strings.Replace(url, "127.0.0.1", "app."+testDomain, 1)
 }
 
@@ -41,7 +46,7 @@ func TestTwinCookies(t *testing.T) {
 	for name, domains := range map[string][2]string{"domain added": {"", testDomain}, "domain removed": {testDomain, ""}} {
 		start := func(t *testing.T, tune ...func(*auth.Config)) (*site.Site, tab) {
 			s := site.Start(t, site.Cookies(domains[0]), tune...)
-			page := newProfile(t, behindNginx(t, s))
+			page := newProfile(t, behindNginx(t, s.URL))
 			page.post(t, "/login?user=ana")
 			s.Rewire(site.Cookies(domains[1]))
 			page.wantMe(t, "ana")
@@ -76,10 +81,26 @@ func TestTwinCookies(t *testing.T) {
 	}
 }
 
+func TestAGatewayPassesOnALoginAndALogout(t *testing.T) {
+	t.Parallel()
+	s := site.Start(t, site.Cookies(""))
+	mw := testkit.Must(httpauth.New(s.Authenticator, httpauth.Config{Wire: site.Cookies("")}))
+	gateway := httptest.NewServer(mw.Optional(httputil.NewSingleHostReverseProxy(testkit.Must(url.Parse(s.URL)))))
+	t.Cleanup(gateway.Close)
+	page := newProfile(t, behindNginx(t, gateway.URL))
+	page.post(t, "/login?user=ana")
+	s.Advance(site.Due)
+	page.post(t, "/login?user=bob")
+	page.wantMe(t, "bob")
+	s.Advance(site.Due)
+	page.post(t, "/logout")
+	page.wantMe(t, auth.CodeNoToken)
+}
+
 func TestOwnWebSocketBehindNginx(t *testing.T) {
 	t.Parallel()
 	s := site.Start(t, site.Cookies(""))
-	url := behindNginx(t, s)
+	url := behindNginx(t, s.URL)
 	page := newProfile(t, url)
 	if status := page.post(t, "/login?user=ana"); status != 200 {
 		t.Fatalf("the login gave %d", status)
@@ -101,7 +122,7 @@ func TestVisitsThatStartWithARedirect(t *testing.T) {
 		wire := site.Cookies("")
 		wire.Transport = adapters.Transport(transport)
 		s := site.Start(t, wire)
-		url := behindNginx(t, s)
+		url := behindNginx(t, s.URL)
 		page := newProfile(t, url)
 		page.loadSession(t, url, transport)
 		page.do(t, `await session.login("/login?user=ana")`)
