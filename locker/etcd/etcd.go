@@ -46,7 +46,7 @@ func init() {
 // Config describes a Locker.
 type Config struct {
 	// Client is the caller's to close.
-	Client *clientv3.Client
+	Client *clientv3.Client `json:"-"` // its password is an exported field
 	// Prefix starts every key. The default is "slideauth/lock/".
 	Prefix string
 }

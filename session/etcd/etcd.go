@@ -36,7 +36,7 @@ func init() {
 // Config describes a Store.
 type Config struct {
 	// Client is the caller's to close. Use Prefix in place of a namespaced client.
-	Client *clientv3.Client
+	Client *clientv3.Client `json:"-"` // its password is an exported field
 	// Prefix starts every key. The default is "slideauth/".
 	Prefix string
 }

@@ -24,6 +24,9 @@ import (
 const fetchTimeout = 5 * time.Second
 
 // Config describes a Verifier. Only URL is required.
+//
+// It prints and logs without the URL's password and query. Its JSON has the whole
+// URL, so that it can be read back.
 type Config struct {
 	// URL is where the set is published. It is https, or http to this host.
 	URL string
