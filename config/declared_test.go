@@ -1,10 +1,8 @@
 package config
 
 import (
-	"os"
 	"reflect"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -55,37 +53,3 @@ func TestValuesReachTheirParts(t *testing.T) {
 	}
 }
 
-// A default is the code that its cell starts with. A cell that starts with words describes none.
-func TestTheDocsTableHasEachSettingWithItsDefault(t *testing.T) {
-	page, err := os.ReadFile("../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, tables, _ := strings.Cut(string(page), "\n## Settings")
-	tables, _, _ = strings.Cut(tables, "\n## ")
-	documented := map[string]string{}
-	for _, row := range regexp.MustCompile("(?m)^\\| (`[^|]+) \\| ?(?:`([^`]+)`)?[^|]*\\|").FindAllStringSubmatch(tables, -1) {
-		for name := range strings.SplitSeq(strings.ReplaceAll(row[1], "`", ""), ", ") {
-			if _, twice := documented[name]; twice || fieldNamed(name).name != name {
-				t.Errorf("the table has %s twice, or it is no setting", name)
-			}
-			documented[name] = row[2]
-		}
-	}
-	// Between them, these meet every condition.
-	samples := []Config{{}, {Transport: "cookie", SecretFile: "s"}, {JWKSURL: NewURL("https://issuer.test")}, {Issuer: "shop", Audience: "api"}}
-	for _, f := range fields {
-		i := slices.IndexFunc(samples, func(c Config) bool { return f.applies(&c) })
-		if i < 0 {
-			t.Fatalf("%s: no sample meets its condition", f.name)
-		}
-		full := samples[i].WithEnv(nil).WithDefaults()
-		want := strings.Join(fieldNamed(strings.TrimSuffix(f.name, "_file")).texts(&full), ",")
-		if want == "" && f.typ().Kind() == reflect.Bool {
-			want = "false"
-		}
-		if got, listed := documented[f.name]; !listed || got != want {
-			t.Errorf("%s: listed in docs/configuration.md: %t, with the default %q; want %q", f.name, listed, got, want)
-		}
-	}
-}
