@@ -52,4 +52,3 @@ func TestValuesReachTheirParts(t *testing.T) {
 		t.Errorf("got  %v\nwant %v", got, want)
 	}
 }
-

@@ -128,7 +128,7 @@ func (f field) split(text string) []string {
 }
 
 // set parses texts, of which only a list has more than one, into the field.
-// Its error never quotes them, and leaves the field zero.
+// Its error never quotes them.
 func (f field) set(c *Config, texts ...string) error {
 	dst := f.in(c)
 	dst.SetZero()
@@ -142,7 +142,6 @@ func (f field) set(c *Config, texts ...string) error {
 			item = dst.Index(dst.Len() - 1)
 		}
 		if err := f.parse(item, text); err != nil {
-			dst.SetZero()
 			return err
 		}
 	}

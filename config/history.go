@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"path/filepath"
@@ -48,20 +49,15 @@ func (o origin) String() string {
 
 // fork gives c a history of its own.
 func (c *Config) fork() {
-	h := history{}
-	if c.history != nil {
-		h = *c.history
-	}
-	origins := map[string]origin{}
-	maps.Copy(origins, h.origins)
-	h.origins, h.mistakes, h.strangers = origins, slices.Clone(h.mistakes), slices.Clone(h.strangers)
-	c.history = &h
+	old := cmp.Or(c.history, new(history))
+	c.history = &history{map[string]origin{}, slices.Clone(old.mistakes), old.hasEnv, slices.Clone(old.strangers)}
+	maps.Copy(c.history.origins, old.origins)
 }
 
 // assign sets a field of a Config that has been forked.
 func (c *Config) assign(f field, from origin, texts ...string) {
 	err := f.set(c, texts...)
-	if f.isPath() && slices.ContainsFunc(f.texts(c), from.isPastedSecret) {
+	if err == nil && f.isPath() && slices.ContainsFunc(f.texts(c), from.isPastedSecret) {
 		err = errors.New("no such file (the name is not shown, in case it is a secret: a path belongs here)")
 	}
 	c.record(f, from, err)

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -20,13 +21,8 @@ type Mistake struct {
 
 // String returns one line, such as "auth.yaml:3: ttl: needs a unit: ...".
 func (m Mistake) String() string {
-	var parts []string
-	for _, part := range []string{origin{file: m.File, line: m.Line, variable: m.Variable}.String(), m.Setting, m.Problem} {
-		if part != "" {
-			parts = append(parts, part)
-		}
-	}
-	return strings.Join(parts, ": ")
+	parts := []string{origin{file: m.File, line: m.Line, variable: m.Variable}.String(), m.Setting, m.Problem}
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ": ")
 }
 
 // Mistakes is the error for a wrong configuration, as opposed to a backend that

@@ -57,6 +57,7 @@ type Runtime struct {
 type keySource interface {
 	Keys() []*token.Key
 	Refresh(context.Context) error
+	Close() error
 }
 
 // Open validates c, connects to its backends and starts an authenticator. If c
@@ -90,23 +91,21 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 
 	// Together, so that one start shows every backend that is down, in the time of one.
 	var (
-		opening                    sync.WaitGroup
-		lock                       locker.Handle
-		store                      session.Handle
-		lockErr, storeErr, keysErr error
+		opening           sync.WaitGroup
+		lock              locker.Handle
+		store             session.Handle
+		lockErr, storeErr error
 	)
 	opening.Go(func() { lock, lockErr = p.openLock(ctx, opts) })
 	opening.Go(func() { store, storeErr = p.openStore(ctx, opts) })
-	if closeKeys, err := r.openKeys(ctx, p, opts); err != nil {
-		keysErr = err
-	} else if closeKeys != nil {
-		closers = append(closers, closeKeys)
-	}
+	keysErr := r.openKeys(ctx, p, opts)
 	opening.Wait()
 
 	cfg := p.Auth
-	cfg.OnRefresh, cfg.OnEvent, cfg.Logger, cfg.Now = opts.OnRefresh, opts.OnEvent, opts.Logger, opts.Now
-	cfg.LoadClaims = opts.LoadClaims
+	cfg.OnRefresh, cfg.LoadClaims, cfg.OnEvent, cfg.Logger, cfg.Now = opts.OnRefresh, opts.LoadClaims, opts.OnEvent, opts.Logger, opts.Now
+	if r.keys != nil {
+		closers = append(closers, r.keys.Close)
+	}
 	if lock != nil {
 		cfg.Locker, closers = lock, append(closers, lock.Close)
 	}
@@ -137,26 +136,26 @@ func Open(ctx context.Context, c Config, opts Options) (_ *Runtime, err error) {
 	return r, nil
 }
 
-// openKeys sets r.Signer and r.keys, and returns what closes them, if anything does.
-func (r *Runtime) openKeys(ctx context.Context, p *plan, opts Options) (func() error, error) {
+// openKeys sets r.Signer and r.keys, unless legacy_secret is the only key.
+func (r *Runtime) openKeys(ctx context.Context, p *plan, opts Options) error {
 	if cfg := p.JWKS; cfg.URL != "" {
 		cfg.Client, cfg.Logger = opts.JWKSClient, opts.Logger
 		verifier, err := jwks.NewVerifier(ctx, cfg)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		r.Signer, r.keys = verifier, verifier
-		return verifier.Close, nil
+		return nil
 	}
 	if len(p.Keys.Sources) == 0 {
-		return nil, nil
+		return nil
 	}
 	local, err := p.ring.Follow(p.Token, opts.Logger, func(notes []keyring.Note) error { return p.cfg.mistakesOf(notes) })
 	if err != nil {
-		return nil, err
+		return err
 	}
 	r.Signer, r.keys = local.Signer, local
-	return local.Close, nil
+	return nil
 }
 
 func (p *plan) openLock(ctx context.Context, opts Options) (locker.Handle, error) {

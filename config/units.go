@@ -2,7 +2,6 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"regexp"
 	"strconv"
@@ -40,14 +39,12 @@ var (
 	// bareNumber is too short to be much of a secret, so an error may quote it.
 	bareNumber = regexp.MustCompile(`^\d{1,10}(\.\d{1,3})?$`)
 	term       = regexp.MustCompile(`^(\d+)(\.\d+)?\s*(\pL+)\s*`)
-
-	errMalformed = errors.New("malformed")
-	errNoUnit    = errors.New("no unit")
 )
 
-// parseQuantity adds up terms such as "1h" and "30 m".
-func parseQuantity[T ~int64](text string, units map[string]T) (T, error) {
-	text = strings.Join(strings.Fields(strings.ToLower(text)), " ")
+// parseQuantity adds up terms such as "1h" and "30 m". Its errors offer the
+// examples, or the spellings of a bare number, in which # stands for it.
+func parseQuantity[T ~int64](text string, units map[string]T, examples, spellings string) (T, error) {
+	text = strings.Join(strings.Fields(strings.ToLower(trim(text))), " ")
 	switch {
 	case text == "":
 		return 0, nil
@@ -56,13 +53,13 @@ func parseQuantity[T ~int64](text string, units map[string]T) (T, error) {
 	case text[0] == '-':
 		return 0, errors.New("must not be negative")
 	case bareNumber.MatchString(text):
-		return 0, errNoUnit
+		return 0, errors.New("needs a unit: write " + strings.ReplaceAll(spellings, "#", text))
 	}
 	var sum T
 	for text != "" {
 		m := term.FindStringSubmatch(text)
 		if m == nil || units[m[3]] == 0 {
-			return 0, errMalformed
+			return 0, errors.New("must be " + examples)
 		}
 		unit := units[m[3]]
 		whole, err := strconv.ParseInt(m[1], 10, 64)
@@ -81,13 +78,9 @@ func parseQuantity[T ~int64](text string, units map[string]T) (T, error) {
 
 // UnmarshalText refuses a number with no unit, other than 0.
 func (d *Duration) UnmarshalText(text []byte) error {
-	value, err := parseQuantity(trim(string(text)), durationUnits)
-	switch {
-	case errors.Is(err, errNoUnit):
-		return fmt.Errorf("needs a unit: write %[1]ss for seconds, %[1]sm for minutes, %[1]sh for hours or %[1]sd for days", trim(string(text)))
-	case errors.Is(err, errMalformed):
-		return errors.New("must be a duration such as 250ms, 30s, 15m, 1.5h or 30d")
-	case err == nil:
+	value, err := parseQuantity(string(text), durationUnits,
+		"a duration such as 250ms, 30s, 15m, 1.5h or 30d", "#s for seconds, #m for minutes, #h for hours or #d for days")
+	if err == nil {
 		*d = Duration(value)
 	}
 	return err
@@ -117,13 +110,8 @@ func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil
 
 // UnmarshalText refuses a number with no unit, other than 0.
 func (s *Size) UnmarshalText(text []byte) error {
-	value, err := parseQuantity(trim(string(text)), sizeUnits)
-	switch {
-	case errors.Is(err, errNoUnit):
-		return fmt.Errorf("needs a unit: write %[1]sB, %[1]sKiB or %[1]sMiB", trim(string(text)))
-	case errors.Is(err, errMalformed):
-		return errors.New("must be a size such as 512KiB or 32MiB, or off")
-	case err == nil:
+	value, err := parseQuantity(string(text), sizeUnits, "a size such as 512KiB or 32MiB, or off", "#B, #KiB or #MiB")
+	if err == nil {
 		*s = value
 	}
 	return err

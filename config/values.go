@@ -11,34 +11,30 @@ import (
 
 const redacted = keyring.Mask
 
-// hidden keeps text behind a pointer, which fmt does not follow even where it
-// cannot call methods. Equal texts still compare equal.
-type hidden struct{ text unique.Handle[string] }
-
-func hide(text string) hidden {
-	if text = trim(text); text == "" {
-		return hidden{}
-	}
-	return hidden{unique.Make(text)}
-}
-
-func (h hidden) reveal() string {
-	if h == (hidden{}) {
-		return ""
-	}
-	return h.text.Value()
-}
-
 func trim(text string) string { return textfile.Trim(text) }
 
 // A Secret is text that prints and marshals as "[redacted]".
-type Secret struct{ hidden hidden }
+type Secret struct {
+	// A handle is a pointer, which fmt does not follow even where it cannot call
+	// methods. Equal texts still compare equal.
+	text unique.Handle[string]
+}
 
 // NewSecret returns text as a Secret, less the white space around it.
-func NewSecret(text string) Secret { return Secret{hide(text)} }
+func NewSecret(text string) Secret {
+	if text = trim(text); text == "" {
+		return Secret{}
+	}
+	return Secret{unique.Make(text)}
+}
 
 // Reveal returns the text.
-func (s Secret) Reveal() string { return s.hidden.reveal() }
+func (s Secret) Reveal() string {
+	if s.IsZero() {
+		return ""
+	}
+	return s.text.Value()
+}
 
 // IsZero reports whether the text is empty.
 func (s Secret) IsZero() bool { return s == Secret{} }
@@ -62,7 +58,7 @@ func (s *Secret) UnmarshalText(text []byte) error {
 
 // A URL is an address that prints and marshals without its password, and with
 // no parameter but prefix.
-type URL struct{ hidden hidden }
+type URL struct{ text Secret }
 
 // noStore is the value of store that asks for none.
 const noStore = "none"
@@ -75,11 +71,11 @@ func NewURL(text string) URL {
 	case "memory":
 		text = "memory://"
 	}
-	return URL{hide(text)}
+	return URL{NewSecret(text)}
 }
 
 // Reveal returns the whole URL, as for locker.Open.
-func (u URL) Reveal() string { return u.hidden.reveal() }
+func (u URL) Reveal() string { return u.text.Reveal() }
 
 // Scheme returns the scheme in lower case, or "" if there is none.
 func (u URL) Scheme() string { return backendurl.Scheme(u.Reveal()) }
