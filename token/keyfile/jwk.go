@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/golang-jwt/jwt/v5"
@@ -71,7 +72,7 @@ func decodeJWK(raw []byte) (token.KeyConfig, error) {
 		return token.KeyConfig{}, errNotForSigning
 	}
 	if keyMembers[head.Type] == nil {
-		return token.KeyConfig{}, fmt.Errorf("the JWK's kty is not exactly RSA, EC, OKP or oct: %w", errKind)
+		return token.KeyConfig{}, unknownType(head.Type)
 	}
 	if raw, err = essentials(raw, head.Type, head.Curve); err != nil {
 		return token.KeyConfig{}, err
@@ -89,6 +90,16 @@ func decodeJWK(raw []byte) (token.KeyConfig, error) {
 	key, err := material(jwk.Key)
 	key.Algorithm, key.ID = head.Algorithm, head.ID
 	return key, err
+}
+
+// unknownType tells a slip of the keyboard, which needs no new key, from another kind of key.
+func unknownType(kty string) error {
+	for known := range keyMembers {
+		if strings.EqualFold(strings.TrimFunc(kty, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsPunct(r) }), known) {
+			return fmt.Errorf("the JWK's kty must be spelled exactly %q", known)
+		}
+	}
+	return fmt.Errorf("the JWK's kty is not exactly RSA, EC, OKP or oct: %w", errKind)
 }
 
 var (

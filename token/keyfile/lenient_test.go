@@ -11,6 +11,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"math/big"
+	"strings"
 	"testing"
 
 	"github.com/slideauth/slideauth/token/keyfile"
@@ -59,5 +60,13 @@ func TestACoordinateWithoutItsLeadingZero(t *testing.T) {
 			t.Errorf("got %v, %v", keys, err)
 		}
 		return
+	}
+}
+
+func TestAMistypedKeyTypeAsksForNoNewKey(t *testing.T) {
+	for kty, want := range map[string]string{"okp": `exactly "OKP"`, " RSA ": `exactly "RSA"`, "EC.": `exactly "EC"`, "AKP": "make a new key"} {
+		if _, err := keyfile.ParseSet(fmt.Appendf(nil, `{"kty":%q}`, kty), keyfile.SetOptions{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("kty %q: got %v, want it to say %s", kty, err, want)
+		}
 	}
 }
