@@ -2,6 +2,7 @@ package project
 
 import (
 	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -37,8 +38,7 @@ func TestImportsPointOneWay(t *testing.T) {
 	above := []string{module + "/adapters", module + "/config", module + "/conformance"}
 	servers := []string{"redis", "etcd", "docker", "moby", "testcontainers", "pgx", "mysql"}
 	for packages, forbidden := range map[string][]string{
-		"./auth/...":     above,
-		"./internal/...": append(above, module+"/auth", module+"/locker", module+"/session", module+"/token"),
+		"./auth/...": above,
 		"./token/... ./policy ./locker/memory ./locker/redis ./locker/redsync ./locker/etcd ./session/memory ./session/redis ./session/etcd": append(above, module+"/auth"),
 		"./adapters/...":                                                  append(servers, module+"/config"),
 		"./config ./conformance":                                          servers,
@@ -54,6 +54,26 @@ func TestImportsPointOneWay(t *testing.T) {
 			if slices.ContainsFunc(forbidden, func(part string) bool { return strings.Contains(path, part) }) {
 				t.Errorf("%s must not link %s", packages, path)
 			}
+		}
+	}
+}
+
+func TestInternalAndItsTestsSitBelowEverythingElse(t *testing.T) {
+	for _, path := range linked(t, ".ImportPath", "-test", "./internal/...") {
+		if path = strings.TrimPrefix(path, "["); strings.HasPrefix(path, module) && !strings.HasPrefix(path, module+"/internal/") {
+			t.Errorf("a package in internal, or a test of one, links %s", path)
+		}
+	}
+}
+
+func TestOnlyPackagesForTestsLinkThoseForTests(t *testing.T) {
+	forTests := regexp.MustCompile(`/conformance(/|$)|/\w*test\w*$|/internal/skip$`)
+	shipped := slices.DeleteFunc(linked(t, ".ImportPath", "./..."), func(path string) bool {
+		return !strings.HasPrefix(path, module) || forTests.MatchString(path)
+	})
+	for _, path := range linked(t, ".ImportPath", shipped...) {
+		if strings.HasPrefix(path, module) && forTests.MatchString(path) {
+			t.Errorf("a package that is not for tests links %s", path)
 		}
 	}
 }
