@@ -42,7 +42,7 @@ func shows(text string) bool {
 	start := []byte(secret[:12])
 	for _, form := range []string{
 		string(start), base64.StdEncoding.EncodeToString(start), fmt.Sprintf("%x", start),
-		strings.Trim(fmt.Sprint(start), "[]"), strings.Trim(strings.TrimPrefix(fmt.Sprintf("%#v", start), "[]byte"), "{}"),
+		strings.Trim(fmt.Sprintf("%d", start), "[]"), strings.Trim(strings.TrimPrefix(fmt.Sprintf("%#v", start), "[]byte"), "{}"),
 	} {
 		if strings.Contains(text, form) {
 			return true
@@ -101,7 +101,7 @@ func hides[T any](t *testing.T, v T, gaps gap) {
 
 func TestTheSweepSeesASecretInEachForm(t *testing.T) {
 	data := testkit.Must(json.Marshal([]byte(secret)))
-	for _, text := range []string{secret, string(data), fmt.Sprint([]byte(secret)), fmt.Sprintf("%#v", ed25519.NewKeyFromSeed([]byte(secret)))} {
+	for _, text := range []string{secret, string(data), fmt.Sprintf("%+v", []byte(secret)), fmt.Sprintf("%#v", ed25519.NewKeyFromSeed([]byte(secret)))} {
 		if !shows(text) {
 			t.Errorf("it misses %s", text)
 		}
@@ -240,7 +240,7 @@ func TestHidingSecretsLosesNoData(t *testing.T) {
 	}
 	var got stored
 	want := stored{token.KeyConfig{Secret: []byte(secret)}, jwks.Config{URL: "https://app:" + secret + "@issuer.test"}}
-	testkit.Check(t, json.Unmarshal(testkit.Must(json.Marshal(want)), &got))
+	testkit.Check(t, json.Unmarshal(testkit.Must(json.Marshal(want)), &got)) //nolint:staticcheck // Client is nil, so its functions are not reached
 	if !reflect.DeepEqual(got, want) {
 		t.Error("a KeyConfig or a jwks.Config does not come back from its JSON")
 	}
