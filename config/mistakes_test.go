@@ -71,7 +71,7 @@ var mistakeCases = []struct{ text, env, want string }{
 	{"```yaml\n" + withSecret + "```", "", "auth.yaml:1: this is Markdown's code fence"},
 	{`secret: '// public {"kty":"OKP","crv":"Ed25519"}'`, "", "auth.yaml:1: secret: this is a key, not an HMAC secret"},
 	{`key: '// ours {"kty":"OKP"}'`, "", "auth.yaml:1: key: the JWK has text before it"},
-	{`key: '{"kty":"okp"}'`, "", "auth.yaml:1: key: the JWK's kty is not exactly"},
+	{`key: '{"kty":"okp"}'`, "", "auth.yaml:1: key: the JWK's kty must be spelled exactly"},
 	{"key: /run/secrets/signing.pem", "", "auth.yaml:1: key: this is a file's path"},
 	{withSecret + "cache_size: 10000", "", "auth.yaml:2: cache_size: needs a unit"},
 	{withSecret + "stroe: none", "", "auth.yaml:2: stroe: unknown setting; did you mean store?"},
