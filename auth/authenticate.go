@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/slideauth/slideauth/internal/inplace"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -63,26 +64,42 @@ func (a *Authenticator) Authenticate(ctx context.Context, raw string) (Result, e
 }
 
 // AuthenticateWith is Authenticate for a response that cannot carry every token.
-func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts Options) (res Result, err error) {
+func (a *Authenticator) AuthenticateWith(ctx context.Context, raw string, opts Options) (Result, error) {
+	c, successor, err := a.authenticateInPlace(ctx, raw, opts)
+	if err != nil {
+		return Result{}, err
+	}
+	return Result{*c, successor}, nil
+}
+
+func init() { inplace.Offer((*Authenticator).authenticateInPlace) }
+
+var (
+	verifyInPlace = inplace.Take[func(*token.Signer, string, time.Time) (*token.Claims, error)]()
+	noClaims      token.Claims
+)
+
+// authenticateInPlace returns claims that other requests may be reading.
+func (a *Authenticator) authenticateInPlace(ctx context.Context, raw string, opts Options) (c *token.Claims, successor *Issued, err error) {
 	now := a.caughtUp()
-	c := &res.Claims
-	if err = a.verify(ctx, raw, now, c); err == nil {
+	if c, err = a.verify(ctx, raw, now); err == nil {
 		err = a.checkLive(c, now)
 	}
 	if err == nil {
 		a.warnOfLongLife(c, now)
 		if a.outOfDate(c, now) != 0 || a.due(c, now) {
-			res.Refreshed, err = a.renew(ctx, c, now, opts)
+			c = new(*c) // renew may change them
+			successor, err = a.renew(ctx, c, now, opts)
 		} else if c.Generation > 0 && a.reports != nil {
 			a.reports.saw(ctx, c, now)
 		}
 	}
 	if err != nil {
 		a.emitFor(ctx, EventRefused, c, err)
-		return Result{}, err
+		return nil, nil, err
 	}
 	a.emitFor(ctx, EventAccepted, c, nil)
-	return res, nil
+	return c, successor, nil
 }
 
 // renew handles a token that is due, or whose claims are out of date.
@@ -98,22 +115,29 @@ func (a *Authenticator) renew(ctx context.Context, c *token.Claims, now time.Tim
 	return successor, err
 }
 
-// verify sets c to the claims of raw if it is genuine and had not expired at now.
-func (a *Authenticator) verify(ctx context.Context, raw string, now time.Time, c *token.Claims) (err error) {
-	switch {
+// verify returns the claims of raw if it is genuine and had not expired at now, and
+// otherwise empty ones. The caller must not change them.
+func (a *Authenticator) verify(ctx context.Context, raw string, now time.Time) (c *token.Claims, err error) {
+	switch stock, isStock := a.cfg.Signer.(*token.Signer); {
 	case raw == "":
-		return ErrNoToken
+		return &noClaims, ErrNoToken
 	case len(raw) > token.MaxSize:
-		return fmt.Errorf("%w: longer than 8 KiB", ErrInvalid)
+		return &noClaims, fmt.Errorf("%w: longer than 8 KiB", ErrInvalid)
+	case isStock:
+		c, err = verifyInPlace(stock, raw, now)
+	default:
+		var copied token.Claims
+		if copied, err = a.cfg.Signer.Verify(ctx, raw, now); err == nil {
+			c = new(copied)
+		}
 	}
-	if *c, err = a.cfg.Signer.Verify(ctx, raw, now); err == nil {
-		return nil
+	switch {
+	case err == nil:
+		return c, nil
+	case errors.Is(err, ErrInvalid) || errors.Is(err, ErrExpired):
+		return &noClaims, err
 	}
-	*c = token.Claims{}
-	if errors.Is(err, ErrInvalid) || errors.Is(err, ErrExpired) {
-		return err
-	}
-	return fmt.Errorf("%w: verify: %w", ErrUnavailable, err)
+	return &noClaims, fmt.Errorf("%w: verify: %w", ErrUnavailable, err)
 }
 
 // checkLive judges verified claims by the clock and the known revocations.
@@ -163,10 +187,11 @@ type Inspection struct {
 // Inspect explains a token, for an operator. It takes no lock, writes nothing
 // and sends no event. It fails only if a backend does.
 func (a *Authenticator) Inspect(ctx context.Context, raw string) (Inspection, error) {
-	var in Inspection
-	now, c := a.cfg.Now(), &in.Claims
+	now := a.cfg.Now()
 	// Nothing had expired at the zero time, so an expired token shows its claims.
-	if in.Err = a.verify(ctx, raw, time.Time{}, c); in.Err == nil {
+	c, err := a.verify(ctx, raw, time.Time{})
+	in := Inspection{Claims: *c, Err: err}
+	if err == nil {
 		in.Err = a.checkLive(c, now)
 	}
 	if errors.Is(in.Err, ErrUnavailable) {

@@ -15,7 +15,7 @@ import (
 // FromContext returns the claims of the request that ctx belongs to. It reports
 // false if the request was not authenticated. It works behind every adapter.
 func FromContext(ctx context.Context) (token.Claims, bool) {
-	c, ok := ctx.Value(claimsctx.Key).(*token.Claims)
+	c, ok := claimsctx.From(ctx)
 	if !ok {
 		c, _ = requestContext(ctx).Value(givenKey{}).(*token.Claims)
 	}
@@ -91,7 +91,10 @@ type claimsContext struct {
 }
 
 func (c *claimsContext) Value(key any) any {
-	if key == claimsctx.Key || key == (givenKey{}) {
+	switch key {
+	case claimsctx.Key:
+		return claimsctx.Hold(&c.claims)
+	case givenKey{}:
 		return &c.claims
 	}
 	return c.Context.Value(key)

@@ -13,15 +13,15 @@ import (
 //
 // It is for choosing among the tokens of one request. Authenticate the chosen one.
 func (a *Authenticator) Peek(ctx context.Context, raw string) (token.Claims, error) {
-	var c token.Claims
 	now := a.caughtUp()
-	if err := a.verify(ctx, raw, now, &c); err != nil {
+	c, err := a.verify(ctx, raw, now)
+	if err == nil {
+		err = a.checkLive(c, now)
+	}
+	if err != nil {
 		return token.Claims{}, err
 	}
-	if err := a.checkLive(&c, now); err != nil {
-		return token.Claims{}, err
-	}
-	return c, nil
+	return *c, nil
 }
 
 // Logger returns the logger that the Authenticator writes to, for an adapter's own warnings.

@@ -97,13 +97,12 @@ func (c *cache) admits(hash uint64, raw string) bool {
 	return int(c.bucket(hash).taken.Load())+sizeOf(raw) <= c.budget || rand.IntN(admitOneIn) == 0
 }
 
-// put keeps raw itself, which must be a copy.
-func (c *cache) put(hash uint64, raw string, claims *Claims) {
-	b, size := c.bucket(hash), sizeOf(raw)
-	e := &entry{hash: hash, raw: raw, claims: *claims}
+// put keeps e, whose raw must be a copy.
+func (c *cache) put(e *entry) {
+	b, size := c.bucket(e.hash), sizeOf(e.raw)
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	slot := b.slotFor(uint32(hash))
+	slot := b.slotFor(uint32(e.hash))
 	b.evict(slot)
 	for i := slot + 1; b.used+size > c.budget; i++ {
 		b.evict(i % cacheWays)
@@ -111,7 +110,7 @@ func (c *cache) put(hash uint64, raw string, claims *Claims) {
 	b.used += size
 	b.sizes[slot] = uint16(size)
 	b.entries[slot].Store(e)
-	b.tags[slot].Store(uint32(hash))
+	b.tags[slot].Store(uint32(e.hash))
 	if slices.Contains(b.sizes[:], 0) {
 		b.taken.Store(int32(b.used))
 	} else {
@@ -119,10 +118,10 @@ func (c *cache) put(hash uint64, raw string, claims *Claims) {
 	}
 }
 
-// slotFor prefers the token's earlier entry, then a free slot, then any.
+// slotFor prefers the token's earlier entry, then the free slot that get reaches first, then any.
 func (b *bucket) slotFor(tag uint32) int {
 	slot := rand.IntN(cacheWays)
-	for i := range b.tags {
+	for i := cacheWays - 1; i >= 0; i-- {
 		if b.tags[i].Load() == tag {
 			return i
 		}

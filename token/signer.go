@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/internal/compact"
+	"github.com/slideauth/slideauth/internal/inplace"
 	"github.com/slideauth/slideauth/internal/defaults"
 )
 
@@ -126,16 +127,27 @@ func (s *Signer) Sign(_ context.Context, c Claims) (string, error) {
 
 // Verify implements TokenSigner.
 func (s *Signer) Verify(_ context.Context, raw string, now time.Time) (Claims, error) {
+	c, err := s.verifyInPlace(raw, now)
+	if err != nil {
+		return Claims{}, err
+	}
+	return *c, nil
+}
+
+func init() { inplace.Offer((*Signer).verifyInPlace) }
+
+// verifyInPlace returns claims that other requests may be reading.
+func (s *Signer) verifyInPlace(raw string, now time.Time) (*Claims, error) {
 	if len(raw) > MaxSize {
-		return Claims{}, errOversize
+		return nil, errOversize
 	}
 	keys := s.keys.Load()
 	known, hash := keys.cache.get(raw)
 	if known != nil {
 		if !now.Before(known.ExpiresAt) {
-			return Claims{}, ErrExpired
+			return nil, ErrExpired
 		}
-		return *known, nil
+		return known, nil
 	}
 	var kept string // raw, if the cache is to have it
 	if keys.cache.admits(hash, raw) {
@@ -143,20 +155,20 @@ func (s *Signer) Verify(_ context.Context, raw string, now time.Time) (Claims, e
 	}
 	text, fresh, err := keys.open(raw, kept)
 	if err != nil {
-		return Claims{}, err
+		return nil, err
 	}
-	c, err := s.format.unmarshal(text[len(kept):])
-	if err != nil {
-		return Claims{}, err
+	e := &entry{hash: hash, raw: text[:len(kept)]}
+	if err := s.format.unmarshal(text[len(kept):], &e.claims); err != nil {
+		return nil, err
 	}
-	if !now.Before(c.ExpiresAt) {
-		return Claims{}, ErrExpired
+	if !now.Before(e.claims.ExpiresAt) {
+		return nil, ErrExpired
 	}
 	keys.receipts.keep(fresh)
 	if kept != "" {
-		keys.cache.put(hash, text[:len(kept)], &c)
+		keys.cache.put(e)
 	}
-	return c, nil
+	return &e.claims, nil
 }
 
 // open returns the payload of a genuine token, and its receipt if that is new. The

@@ -55,13 +55,18 @@ func (r *registered) slot(name string) *jsonobj.Member {
 // Unmarshal reads a payload whose signature the caller has checked. Every
 // error is an ErrInvalid. It requires an expiry but does not compare it with
 // the clock. The claims do not alias payload.
-func (f Format) Unmarshal(payload []byte) (Claims, error) { return f.unmarshal(string(payload)) }
+func (f Format) Unmarshal(payload []byte) (c Claims, err error) {
+	if err = f.unmarshal(string(payload), &c); err != nil {
+		return Claims{}, err
+	}
+	return c, nil
+}
 
-func (f Format) unmarshal(payload string) (Claims, error) {
+func (f *Format) unmarshal(payload string, c *Claims) error {
 	var room [16]jsonobj.Member
 	members, err := jsonobj.SplitString(room[:0], payload)
 	if err != nil {
-		return Claims{}, fmt.Errorf("%w: claims: %w", ErrInvalid, err)
+		return fmt.Errorf("%w: claims: %w", ErrInvalid, err)
 	}
 	var r registered
 	subjectClaim, custom := f.subjectClaim(), members[:0]
@@ -77,28 +82,25 @@ func (f Format) unmarshal(payload string) (Claims, error) {
 				*slot = *m
 			}
 		case reservedName(m.Name) != "" || strings.EqualFold(m.Name, subjectClaim):
-			return Claims{}, invalid("a claim differs from a reserved one only in letter case")
+			return invalid("a claim differs from a reserved one only in letter case")
 		default:
 			custom = append(custom, *m)
 		}
 	}
 
-	c := Claims{Custom: customOf(custom, payload)}
-	if err := r.readTimes(&c); err != nil {
-		return Claims{}, err
+	c.Custom = customOf(custom, payload)
+	if err := r.readTimes(c); err != nil {
+		return err
 	}
-	if err := r.readSession(&c, payload); err != nil {
-		return Claims{}, err
+	if err := r.readSession(c, payload); err != nil {
+		return err
 	}
 	if r.terms.Value != "" {
 		if c.Terms, err = readTerms(r.terms.Value); err != nil {
-			return Claims{}, err
+			return err
 		}
 	}
-	if err := f.readIdentity(&c, &r); err != nil {
-		return Claims{}, err
-	}
-	return c, nil
+	return f.readIdentity(c, &r)
 }
 
 func (r *registered) readTimes(c *Claims) error {
@@ -140,7 +142,7 @@ func (r *registered) readSession(c *Claims, payload string) error {
 	return nil
 }
 
-func (f Format) readIdentity(c *Claims, r *registered) error {
+func (f *Format) readIdentity(c *Claims, r *registered) error {
 	var room [4]jsonobj.Member
 	inherited := room[:0]
 

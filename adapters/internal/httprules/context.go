@@ -60,7 +60,7 @@ func (a *admitted) Done() <-chan struct{} {
 func (a *admitted) Value(key any) any {
 	switch key {
 	case claimsctx.Key:
-		return &a.claims
+		return claimsctx.Hold(a.claims)
 	case ReplyKey{}:
 		return (*Reply)(a)
 	}
@@ -72,7 +72,7 @@ type unclaimed struct{ context.Context }
 
 func (u unclaimed) Value(key any) any {
 	if key == claimsctx.Key {
-		return (*token.Claims)(nil) // typed, so that auth.FromContext looks no further
+		return claimsctx.Hold(nil)
 	}
 	return u.Context.Value(key)
 }
@@ -81,11 +81,11 @@ func (u unclaimed) Value(key any) any {
 // verified do not count: a customer's "admin" role must not open the staff's
 // routes. Those from auth.NewContext do, since the application put them there.
 func (r *Rules) claims(ctx context.Context) *token.Claims {
-	c, _ := ctx.Value(claimsctx.Key).(*token.Claims)
+	c, _ := claimsctx.From(ctx)
 	if c == nil {
 		return nil
 	}
-	if in := ReplyOf(ctx); in != nil && c == &in.claims && in.by != r.auth {
+	if in := ReplyOf(ctx); in != nil && c == in.claims && in.by != r.auth {
 		return nil
 	}
 	return c
@@ -93,7 +93,7 @@ func (r *Rules) claims(ctx context.Context) *token.Claims {
 
 // judged is claims for a gate, which looks past a test's stand-in to the token beside it.
 func (r *Rules) judged(ctx context.Context) *token.Claims {
-	if c := r.claims(ctx); c != nil && ctx.Value(claimsctx.StandInKey{}) != c {
+	if c := r.claims(ctx); c != nil && ctx.Value(claimsctx.StandInKey{}) != claimsctx.Hold(c) {
 		return c
 	}
 	return nil
@@ -101,7 +101,7 @@ func (r *Rules) judged(ctx context.Context) *token.Claims {
 
 // anonymous returns a context without the claims that a gate does not count, or nil if ctx has none.
 func (r *Rules) anonymous(ctx context.Context) context.Context {
-	if c, _ := ctx.Value(claimsctx.Key).(*token.Claims); c != nil && r.judged(ctx) == nil {
+	if c, _ := claimsctx.From(ctx); c != nil && r.judged(ctx) == nil {
 		return unclaimed{ctx}
 	}
 	return nil

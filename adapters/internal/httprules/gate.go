@@ -8,6 +8,7 @@ import (
 	"github.com/slideauth/slideauth/adapters"
 	"github.com/slideauth/slideauth/adapters/internal/problem"
 	"github.com/slideauth/slideauth/auth"
+	"github.com/slideauth/slideauth/internal/inplace"
 	"github.com/slideauth/slideauth/token"
 )
 
@@ -80,6 +81,8 @@ func (r *Rules) Admit(ctx context.Context, req Request, g Gate) (context.Context
 	return r.admit(ctx, req, g, func() *Reply { return new(Reply) })
 }
 
+var authenticateInPlace = inplace.Take[func(*auth.Authenticator, context.Context, string, auth.Options) (*token.Claims, *auth.Issued, error)]()
+
 // admit calls alloc only for a good token, so that a refusal allocates nothing.
 func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Reply) (context.Context, *Reply, error) {
 	if g.inner {
@@ -95,25 +98,25 @@ func (r *Rules) admit(ctx context.Context, req Request, g Gate, alloc func() *Re
 	// A browser shows a script nothing of the response to an upgrade, an EventSource or a download.
 	opts := auth.Options{NoRefresh: g.passive || upgrade || src.inURL, MaxTokenBytes: r.room(src.inCookie, 0)}
 	opts.RejectReuse = src.inURL || g.copied // a link or a reconnection repeats the token that it was given
-	res, err := r.auth.AuthenticateWith(ctx, src.raw, opts)
+	claims, successor, err := authenticateInPlace(r.auth, ctx, src.raw, opts)
 	if err != nil {
 		return r.refuse(ctx, g, err)
 	}
 
-	reply := r.start(ctx, alloc(), &res.Claims)
+	reply := r.start(ctx, alloc(), claims)
 	reply.raw, reply.inCookie = src.raw, src.inCookie
 	if g.passive {
 		reply.outer.withdraw(r.auth)
 	}
 	switch {
-	case res.Refreshed != nil:
-		reply.owe(r.deliver(ctx, req, *res.Refreshed, src.inCookie), src.raw)
+	case successor != nil:
+		reply.owe(r.deliver(ctx, req, *successor, src.inCookie), src.raw)
 	case src.behind != nil && !opts.NoRefresh:
 		reply.owe(&delivery{header: r.responseHeader, token: src.raw}, *src.behind)
 	case src.inURL:
 		reply.delivery.Store(uncached)
 	}
-	if err := r.guard(ctx, &reply.claims, &g); err != nil {
+	if err := r.guard(ctx, claims, &g); err != nil {
 		return (*admitted)(reply), reply, err
 	}
 	if g.stream || upgrade || wantsEvents(req) {
@@ -145,7 +148,7 @@ func (r *Rules) guard(ctx context.Context, c *token.Claims, g *Gate) error {
 }
 
 func (r *Rules) start(ctx context.Context, reply *Reply, c *token.Claims) *Reply {
-	reply.parent, reply.outer, reply.by, reply.claims = ctx, ReplyOf(ctx), r.auth, *c
+	reply.parent, reply.outer, reply.by, reply.claims = ctx, ReplyOf(ctx), r.auth, c
 	return reply
 }
 

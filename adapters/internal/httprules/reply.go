@@ -20,7 +20,7 @@ type Reply struct {
 	parent context.Context
 	outer  *Reply // of a middleware further out
 	by     *auth.Authenticator
-	claims token.Claims
+	claims *token.Claims // shared with other requests
 	writer Writer
 	// raw is the token that the gate checked, or "" if it took the claims as it found them.
 	raw string

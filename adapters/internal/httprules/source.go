@@ -65,7 +65,7 @@ func (r *Rules) chosen(ctx context.Context, req Request, first, rest string) str
 func (r *Rules) fromHeader(req Request) (raw, scheme string) {
 	first, rest, spaced := strings.Cut(trimBlanks(req.Get(r.requestHeader)), " ")
 	for _, ours := range r.schemes {
-		if len(first) == len(ours) && strings.EqualFold(first, ours) {
+		if first == ours || len(first) == len(ours) && strings.EqualFold(first, ours) {
 			return trimBlanks(rest), ""
 		}
 	}

@@ -53,7 +53,7 @@ func (r *Reply) BindEvents(contentType string) bool {
 // onSessionEnd calls f when the session ends, or at once if it has, unless stop is
 // called first. It takes no context: a hijacked connection outlives its request's.
 func (r *Reply) onSessionEnd(f func(cause error)) (stop func()) {
-	session, cancel := r.by.SessionContext(context.Background(), r.claims)
+	session, cancel := r.by.SessionContext(context.Background(), *r.claims)
 	if cause := context.Cause(session); cause != nil {
 		f(cause)
 		return cancel
