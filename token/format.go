@@ -39,14 +39,27 @@ const (
 // reservedName returns the reserved claim that encoding/json would take name
 // for, or "".
 func reservedName(name string) string {
-	for _, r := range &reservedNames {
-		// The first byte rules out most, for less than EqualFold takes.
-		if name != "" && (name[0]|0x20 == r[0] || name[0] >= utf8.RuneSelf) && strings.EqualFold(name, r) {
+	if name == "" {
+		return ""
+	}
+	for _, r := range reservedByInitial[min(name[0], utf8.RuneSelf)] {
+		if strings.EqualFold(name, r) {
 			return r
 		}
 	}
 	return ""
 }
+
+// reservedByInitial holds the reserved names that can match a name with that first
+// byte. The last element is for all beyond ASCII, where "ſ" is a form of "s".
+var reservedByInitial = func() (table [utf8.RuneSelf + 1][]string) {
+	for _, r := range reservedNames {
+		for _, initial := range []byte{r[0], r[0] &^ 0x20, utf8.RuneSelf} {
+			table[initial] = append(table[initial], r)
+		}
+	}
+	return table
+}()
 
 // A Format writes Claims as a JWT payload and reads them back. The zero value
 // is ready to use.

@@ -157,18 +157,18 @@ func (s *Signer) verifyInPlace(raw string, now time.Time) (*Claims, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &entry{hash: hash, raw: text[:len(kept)]}
-	if err := s.format.unmarshal(text[len(kept):], &e.claims); err != nil {
+	c := new(Claims)
+	if err := s.format.unmarshal(text[len(kept):], c); err != nil {
 		return nil, err
 	}
-	if !now.Before(e.claims.ExpiresAt) {
+	if !now.Before(c.ExpiresAt) {
 		return nil, ErrExpired
 	}
 	keys.receipts.keep(fresh)
 	if kept != "" {
-		keys.cache.put(e)
+		keys.cache.put(&entry{hash, text[:len(kept)], *c})
 	}
-	return &e.claims, nil
+	return c, nil
 }
 
 // open returns the payload of a genuine token, and its receipt if that is new. The

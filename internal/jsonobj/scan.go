@@ -1,6 +1,9 @@
 package jsonobj
 
-import "strings"
+import (
+	"math/bits"
+	"strings"
+)
 
 // Each endOf function takes the index at which a piece of JSON starts, and
 // returns the index after it, or one of these.
@@ -95,17 +98,24 @@ func readName(s string, i int) (name string, value int) {
 	return name, skipSpace(s, colon+1)
 }
 
-// literal holds the bytes that stand for themselves in a string.
-var literal = func() (set [256]bool) {
-	for c := ' '; c < 256; c++ {
-		set[c] = c != '"' && c != '\\'
-	}
-	return set
-}()
+// specials has a bit set in the first of eight bytes that does not stand for itself in a
+// string: a quote, a backslash or a control character. Later bytes may have one too.
+func specials(s string) uint64 {
+	const each = 0x0101010101010101
+	w := uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
+		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
+	return (((w ^ each*'"') - each) | ((w ^ each*'\\') - each) | (w - each*' ')) &^ w & (each * 0x80)
+}
 
 func endOfString(s string, i int) (end int, escaped bool) {
 	for i++; ; i++ {
-		for uint(i) < uint(len(s)) && literal[s[i]] {
+		for ; i+8 <= len(s); i += 8 {
+			if found := specials(s[i : i+8]); found != 0 {
+				i += bits.TrailingZeros64(found) / 8
+				break
+			}
+		}
+		for uint(i) < uint(len(s)) && s[i] != '"' && s[i] != '\\' && s[i] >= ' ' {
 			i++
 		}
 		switch c := at(s, i); {

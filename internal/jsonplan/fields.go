@@ -66,8 +66,9 @@ func (p *plan) find(name string) int {
 	return slices.IndexFunc(p.fields, func(f field) bool { return strings.EqualFold(f.name, name) })
 }
 
-// structure declines a second value for a field, which encoding/json would merge with the first.
-func (p *plan) structure(r *jsonobj.Reader, v reflect.Value) bool {
+// structure fills the places if there are any, and otherwise v. It declines a second
+// value for a field, which encoding/json would merge with the first.
+func (p *plan) structure(r *jsonobj.Reader, v reflect.Value, places []place) bool {
 	var filled uint64
 	next := 0 // members mostly come in the order of the fields
 	for r.More() {
@@ -78,8 +79,16 @@ func (p *plan) structure(r *jsonobj.Reader, v reflect.Value) bool {
 				continue
 			}
 		}
-		next = i + 1
-		if f := &p.fields[i]; filled&(1<<i) != 0 || !f.plan.value(r, v.FieldByIndex(f.index)) {
+		if next = i + 1; filled&(1<<i) != 0 {
+			return false
+		}
+		var ok bool
+		if f := &p.fields[i]; places != nil {
+			ok = places[i].fill(r, f.plan)
+		} else {
+			ok = f.plan.value(r, v.FieldByIndex(f.index))
+		}
+		if !ok {
 			return false
 		}
 		filled |= 1 << i

@@ -19,7 +19,7 @@ type plan struct {
 	elem      *plan     // of a pointer, a slice or a map
 	fields    []field   // of a struct
 	isStrings bool      // the type is []string
-	blanks    sync.Pool // of pointers to zero values, for As
+	blanks    sync.Pool // of *blank, for As
 }
 
 // plans maps a reflect.Type to its *plan. It holds nothing from any token.
@@ -43,21 +43,6 @@ func Decode(inside string, target any) bool {
 		return false
 	}
 	return true
-}
-
-// As is Decode into a new T. Reflection would move that to the heap, so it fills
-// a borrowed one, and returns a copy.
-func As[T any](inside string) (v T, ok bool) {
-	p := planOf(reflect.TypeFor[T]())
-	blank, _ := p.blanks.Get().(*T)
-	if blank == nil {
-		blank = new(T)
-	}
-	r := jsonobj.Read(inside)
-	ok = p.object(&r, reflect.ValueOf(blank).Elem())
-	v, *blank = *blank, v
-	p.blanks.Put(blank)
-	return v, ok
 }
 
 func planOf(t reflect.Type) *plan {

@@ -60,7 +60,7 @@ func (p *plan) scalar(text string, v reflect.Value) bool {
 func (p *plan) object(r *jsonobj.Reader, v reflect.Value) bool {
 	switch p.kind {
 	case reflect.Struct:
-		return p.structure(r, v)
+		return p.structure(r, v, nil)
 	case reflect.Map:
 		return p.mapping(r, v)
 	case reflect.Pointer:
