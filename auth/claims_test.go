@@ -106,6 +106,20 @@ func TestAMarkReloadsClaimsOnceOnEachInstance(t *testing.T) {
 	})
 }
 
+func TestReloadedClaimsStayOutOfTheSignersCache(t *testing.T) {
+	inFleet(t, func(f *fleet) {
+		var d directory
+		a := f.start(d.option)
+		first := a.login("ana")
+		a.serves(first, 0) // which caches it
+		d.change(a)
+		a.serves(first, 1)
+		if c, err := f.signer.Verify(f.Context(), first.Token, time.Now()); err != nil || c != first.Claims {
+			f.Errorf("the token now verifies as %+v, %v", c, err)
+		}
+	})
+}
+
 func TestAMarkThatRacesStillCounts(t *testing.T) {
 	for name, race := range map[string]func(f *fleet, d *directory, a, b instance) auth.Issued{
 		"during a login": func(_ *fleet, d *directory, a, b instance) auth.Issued {

@@ -2,6 +2,7 @@ package ginauth_test
 
 import (
 	"net/http/httptest"
+	"reflect"
 	"testing"
 
 	"github.com/gin-gonic/gin"
@@ -44,6 +45,24 @@ func TestHandleContextDeliversTheToken(t *testing.T) {
 		w := at.Record(router, at.Request("GET", path, raw))
 		if h := w.Result().Header; w.Body.String() != want || len(h["Authorization"]) != 1 || h.Get("Cache-Control") != "no-store" {
 			t.Errorf("%s: the subject %q, %d tokens and Cache-Control %q", path, w.Body, len(h["Authorization"]), h["Cache-Control"])
+		}
+	}
+}
+
+func TestAHandlerThatClearsItsKeysAffectsNoOtherRequest(t *testing.T) {
+	a, router := at.NewAuth(t), gin.New()
+	router.GET("/", at.Must(ginauth.New(a.Authenticator, ginauth.Config{})).Required, func(c *gin.Context) {
+		c.String(200, "%s", at.Subject(c))
+		for _, value := range c.Keys {
+			if v := reflect.Indirect(reflect.ValueOf(value)); v.CanSet() {
+				v.SetZero()
+			}
+		}
+	})
+	raw := a.Issue("alice").Token
+	for i := range 3 {
+		if w := at.Record(router, at.Request("GET", "/", raw)); w.Body.String() != "alice" {
+			t.Fatalf("request %d got %d %q", i, w.Code, w.Body)
 		}
 	}
 }

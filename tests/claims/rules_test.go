@@ -77,6 +77,19 @@ func TestSplitAgreesWithEncodingJSON(t *testing.T) {
 	}
 }
 
+func TestSplitFindsEachByteAtEachPlaceInAString(t *testing.T) {
+	for b := range 256 {
+		for before := range 18 {
+			for _, after := range []string{"", "n", "é!#[]", strings.Repeat("x", 16)} {
+				data := []byte(`{"a":"` + strings.Repeat("!", before) + string([]byte{byte(b)}) + after + `"}`)
+				if _, err := jsonobj.Split(nil, data); (err == nil) != (json.Valid(data) && utf8.Valid(data)) {
+					t.Fatalf("%q: %v", data, err)
+				}
+			}
+		}
+	}
+}
+
 // countMembers counts a repeated name each time, which a map does not.
 func countMembers(object []byte) (n int) {
 	dec := json.NewDecoder(strings.NewReader(string(object)))
