@@ -15,7 +15,7 @@ import (
 // FromContext returns the claims of the request that ctx belongs to. It reports
 // false if the request was not authenticated. It works behind every adapter.
 func FromContext(ctx context.Context) (token.Claims, bool) {
-	c, ok := claimsctx.From(ctx)
+	c, ok := claimsctx.From[token.Claims](ctx)
 	if !ok {
 		c, _ = requestContext(ctx).Value(givenKey{}).(*token.Claims)
 	}

@@ -1,25 +1,21 @@
 // Package claimsctx holds the context keys that package auth reads claims from.
 package claimsctx
 
-import (
-	"context"
+import "context"
 
-	"github.com/slideauth/slideauth/token"
-)
-
-// Key maps to a Held. It is a string because Gin's context looks up
+// Key maps to a Held[token.Claims]. It is a string because Gin's context looks up
 // only strings among a request's own values.
 const Key = "github.com/slideauth/slideauth/auth.claims"
 
 // Held keeps claims, which may be the cache's own, from code that walks a framework's values.
-type Held struct{ claims *token.Claims }
+type Held[C any] struct{ claims *C }
 
 // Hold returns the value for Key. With nil it hides the claims further out.
-func Hold(c *token.Claims) Held { return Held{c} }
+func Hold[C any](c *C) Held[C] { return Held[C]{c} }
 
 // From returns the claims in ctx, which the caller must not change, and whether it has a value for Key.
-func From(ctx context.Context) (c *token.Claims, found bool) {
-	held, found := ctx.Value(Key).(Held)
+func From[C any](ctx context.Context) (c *C, found bool) {
+	held, found := ctx.Value(Key).(Held[C])
 	return held.claims, found
 }
 

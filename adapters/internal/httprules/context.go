@@ -72,7 +72,7 @@ type unclaimed struct{ context.Context }
 
 func (u unclaimed) Value(key any) any {
 	if key == claimsctx.Key {
-		return claimsctx.Hold(nil)
+		return claimsctx.Hold[token.Claims](nil)
 	}
 	return u.Context.Value(key)
 }
@@ -81,7 +81,7 @@ func (u unclaimed) Value(key any) any {
 // verified do not count: a customer's "admin" role must not open the staff's
 // routes. Those from auth.NewContext do, since the application put them there.
 func (r *Rules) claims(ctx context.Context) *token.Claims {
-	c, _ := claimsctx.From(ctx)
+	c, _ := claimsctx.From[token.Claims](ctx)
 	if c == nil {
 		return nil
 	}
@@ -101,7 +101,7 @@ func (r *Rules) judged(ctx context.Context) *token.Claims {
 
 // anonymous returns a context without the claims that a gate does not count, or nil if ctx has none.
 func (r *Rules) anonymous(ctx context.Context) context.Context {
-	if c, _ := claimsctx.From(ctx); c != nil && r.judged(ctx) == nil {
+	if c, _ := claimsctx.From[token.Claims](ctx); c != nil && r.judged(ctx) == nil {
 		return unclaimed{ctx}
 	}
 	return nil
