@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -41,6 +42,17 @@ type HolderConfig struct {
 	// has ended the session. Logging in again unasked would end that one in turn.
 	OnDisplaced func(ctx context.Context)
 }
+
+// String describes c without its token.
+func (c HolderConfig) String() string {
+	return "client.HolderConfig{ /* the token is not shown */ }"
+}
+
+// GoString is String, for the %#v verb.
+func (c HolderConfig) GoString() string { return c.String() }
+
+// LogValue keeps the token out of logs.
+func (c HolderConfig) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // A Holder keeps the current token of one session. Share it between all the
 // clients of that session. It is safe for concurrent use.

@@ -124,6 +124,7 @@ func TestKeysAndSignersPrintNoSecret(t *testing.T) {
 		hides(t, auth.Config{Signer: signer}, 0)
 		hides(t, a, 0)
 	}
+	hides(t, legacy.Config{Secret: []byte(secret)}, inJSON|inUnexportedField)
 	hides(t, testkit.Must(legacy.NewSigner(legacy.Config{Secret: []byte(secret), Issue: true})), 0)
 }
 
@@ -131,6 +132,7 @@ func TestHoldersOfTokensPrintNone(t *testing.T) {
 	hides(t, auth.Issued{Token: secret}, inJSON|inUnexportedField)
 	hides(t, auth.Result{Refreshed: &auth.Issued{Token: secret}}, inJSON)
 	holder := testkit.Must(client.NewHolder(client.HolderConfig{Token: secret}))
+	hides(t, client.HolderConfig{Token: secret}, inUnexportedField)
 	hides(t, holder, 0)
 	hides(t, client.Config{Holder: holder}, 0)
 }

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strconv"
 	"strings"
 	"time"
@@ -48,6 +49,17 @@ type Config struct {
 	// InsecureAllowGuessableSecret is as in token.KeyConfig.
 	InsecureAllowGuessableSecret bool
 }
+
+// String describes c without its secret.
+func (c Config) String() string {
+	return fmt.Sprintf("legacy.Config{Issue:%t /* the secret is not shown */}", c.Issue)
+}
+
+// GoString is String, for the %#v verb.
+func (c Config) GoString() string { return c.String() }
+
+// LogValue keeps the secret out of logs.
+func (c Config) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // A Signer is a token.TokenSigner that also accepts legacy tokens.
 type Signer struct {
