@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 )
 
 const (
@@ -253,5 +253,5 @@ func check(t testing.TB, what string, err error) {
 
 func skipBecause(t testing.TB, why error) {
 	t.Helper()
-	skip.Test(t, "testservers: "+why.Error())
+	testskip.Test(t, "testservers: "+why.Error())
 }

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 )
 
 const modeVariable = "TESTSERVERS_MODE"
@@ -145,7 +145,7 @@ func runnerFor(s server) (runner, error) {
 	path, missing := s.find()
 	m := machine{
 		forced: mode(os.Getenv(modeVariable)),
-		ci:     skip.InCI(),
+		ci:     testskip.InCI(),
 		linux:  runtime.GOOS == "linux",
 		binary: missing,
 		engine: func() (bool, error) {

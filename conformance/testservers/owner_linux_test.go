@@ -11,7 +11,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 )
 
 const victimVariable = "TESTSERVERS_TEST_VICTIM"
@@ -29,7 +29,7 @@ func TestKilledTestBinaryLeavesNothing(t *testing.T) {
 			sweep := sweepDirs
 			if m == modeContainer {
 				e, err := sharedEngine()
-				if err != nil || (!e.sharesNetwork && !skip.InCI()) {
+				if err != nil || (!e.sharesNetwork && !testskip.InCI()) {
 					skipBecause(t, errors.Join(errors.New("no Docker engine on this machine's network"), err))
 				}
 				sweep = func() { e.sweep(); sweepDirs() }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/tests/internal/servicetest"
 )
 
@@ -62,7 +62,7 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 // lack skips the test, or fails it in CI.
 func lack(t *testing.T, what string) {
 	t.Helper()
-	skip.Test(t, what+" is not installed: run make setup")
+	testskip.Test(t, what+" is not installed: run make setup")
 }
 
 type tab struct{ ctx context.Context }

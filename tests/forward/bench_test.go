@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/tests/internal/child"
 )
 
@@ -39,7 +39,7 @@ func serveEmpty() {
 // answers 200, in short rounds that take turns. It reports their median ratio.
 func BenchmarkThroughNginx(b *testing.B) {
 	if _, err := exec.LookPath("wrk"); err != nil {
-		skip.Test(b, "wrk is not installed")
+		testskip.Test(b, "wrk is not installed")
 	}
 	verifier, _ := serve(b, "STORE=memory://")
 	service := startEmpty(b)

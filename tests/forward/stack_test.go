@@ -20,8 +20,8 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/tests/internal/child"
 	"github.com/slideauth/slideauth/tests/internal/nginx"
 	"github.com/slideauth/slideauth/tests/internal/servicetest"
@@ -119,7 +119,7 @@ func startNginx(t testing.TB, service, verifier string) string {
 
 func startCaddy(t testing.TB, service, verifier string) string {
 	if _, err := exec.LookPath("caddy"); err != nil {
-		skip.Test(t, "caddy is not installed: run make setup")
+		testskip.Test(t, "caddy is not installed: run make setup")
 	}
 	for range 3 {
 		l, dir := testkit.Must(net.Listen("tcp", "127.0.0.1:0")), t.TempDir()

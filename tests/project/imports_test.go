@@ -67,7 +67,7 @@ func TestInternalAndItsTestsSitBelowEverythingElse(t *testing.T) {
 }
 
 func TestOnlyPackagesForTestsLinkThoseForTests(t *testing.T) {
-	forTests := regexp.MustCompile(`/conformance(/|$)|/\w*test\w*$|/internal/skip$`)
+	forTests := regexp.MustCompile(`/conformance(/|$)|/\w*test\w*$`)
 	shipped := slices.DeleteFunc(linked(t, ".ImportPath", "./..."), func(path string) bool {
 		return !strings.HasPrefix(path, module) || forTests.MatchString(path)
 	})

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/token"
 	"github.com/slideauth/slideauth/token/jwks"
 	"github.com/slideauth/slideauth/token/keyfile"
@@ -23,7 +23,7 @@ func python(t *testing.T) string {
 			return name
 		}
 	}
-	skip.Test(t, "no Python with PyJWT: install python3-jwt and python3-cryptography")
+	testskip.Test(t, "no Python with PyJWT: install python3-jwt and python3-cryptography")
 	return ""
 }
 

@@ -17,7 +17,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/slideauth/slideauth/internal/skip"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/internal/textfile"
 	"github.com/slideauth/slideauth/token"
 	"github.com/slideauth/slideauth/token/keyfile"
@@ -177,7 +177,7 @@ func TestTheCommandInAnErrorMendsTheKey(t *testing.T) {
 			}
 			for _, tool := range []string{"sh", "openssl", "ssh-keygen"} {
 				if _, err := exec.LookPath(tool); err != nil {
-					skip.Test(t, err.Error())
+					testskip.Test(t, err.Error())
 				}
 			}
 			cmd := exec.CommandContext(t.Context(), "sh", "-c", command)

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slideauth/slideauth/internal/skip"
 	"github.com/slideauth/slideauth/internal/testkit"
+	"github.com/slideauth/slideauth/internal/testskip"
 	"github.com/slideauth/slideauth/tests/internal/child"
 )
 
@@ -105,6 +105,6 @@ func find(t testing.TB) string {
 			return path
 		}
 	}
-	skip.Test(t, "nginx-light is not installed: run make setup")
+	testskip.Test(t, "nginx-light is not installed: run make setup")
 	return ""
 }

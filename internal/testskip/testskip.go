@@ -1,5 +1,5 @@
-// Package skip leaves out a test that this machine cannot run, and says so.
-package skip
+// Package testskip leaves out a test that this machine cannot run, and says so.
+package testskip
 
 import (
 	"fmt"
