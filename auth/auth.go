@@ -77,9 +77,8 @@ func New(ctx context.Context, cfg Config) (*Authenticator, error) {
 	if _, ok := a.cfg.Locker.(*memory.Locker); ok && !a.cfg.VerifyOnly {
 		a.cfg.Logger.Info("slideauth: the memory lock serves one process only; several instances need a shared lock")
 	}
-	if cfg.Policy == nil && !cfg.VerifyOnly && a.cfg.RefreshAfter > a.cfg.TTL/2 {
-		a.cfg.Logger.Warn("slideauth: refresh_after is over half of ttl, so a client that drops responses can expire while active; lower it",
-			"refresh_after", a.cfg.RefreshAfter, "ttl", a.cfg.TTL)
+	if cfg.Policy == nil && !cfg.VerifyOnly {
+		a.cfg.warnOfDrops()
 	}
 	a.lock = a.newBreaker(BackendLock, a.probeLock)
 

@@ -24,14 +24,5 @@ func (a *Authenticator) due(c *token.Claims, now time.Time) bool {
 			threshold = max(0, c.ExpiresAt.Sub(c.IssuedAt)/2)
 		}
 	}
-	age := now.Sub(c.IssuedAt)
-	return c.IssuedAt.IsZero() || age > threshold || age > threshold-time.Second && a.halfIsGone(c, now)
-}
-
-// halfIsGone makes up for an expiry that was rounded down, which at a RefreshAfter of
-// half the TTL would leave no room for the two visits that mend a dropped response.
-func (a *Authenticator) halfIsGone(c *token.Claims, now time.Time) bool {
-	half := a.cfg.TTL / 2
-	return a.cfg.TTL >= time.Minute && a.cfg.RefreshAfter <= half && c.ExpiresAt.Sub(now) < half &&
-		c.ExpiresAt.Sub(c.IssuedAt) > a.cfg.TTL-time.Second
+	return c.IssuedAt.IsZero() || now.Sub(c.IssuedAt) > threshold
 }

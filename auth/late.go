@@ -16,11 +16,25 @@ import (
 // frees the cool-down, and its instance gives its successor to every request
 // that brings the token meanwhile.
 
-// late reports whether less than three fifths of the TTL are left. That has
-// room for two visits a quarter of it apart, with some to spare for rounding and
-// clocks: one to find that the client drops a successor, and one to mend it.
+// late reports whether the token is in the last part of its life.
 func (r *refresh) late() bool {
-	return r.current.ExpiresAt.Sub(r.now) < r.a.ttlOf(&r.current)/5*3
+	return r.current.ExpiresAt.Sub(r.now) < r.a.cfg.lateSpan(r.a.ttlOf(&r.current))
+}
+
+// lateSpan has room for two visits a quarter of ttl apart: one to find that the client
+// drops a successor, and one to mend it. Before each, a visit can fall in a cool-down
+// and count for nothing. Three fifths leave some to spare for clocks.
+func (c *Config) lateSpan(ttl time.Duration) time.Duration {
+	return max(ttl/5*3, ttl/2+2*c.Cooldown)
+}
+
+// warnOfDrops says so if a token comes due too late for visits nearly a quarter of TTL
+// apart. The second is for the expiry, which is rounded down.
+func (c *Config) warnOfDrops() {
+	if apart := (c.TTL - c.RefreshAfter - c.Cooldown - time.Second) / 2; c.RefreshAfter > c.TTL/2 || apart < c.TTL/5 {
+		c.Logger.Warn("slideauth: a client that drops responses can expire while active, if its visits are further apart than this; lower refresh_after or cooldown",
+			"visits_apart", max(apart, 0), "refresh_after", c.RefreshAfter, "cooldown", c.Cooldown, "ttl", c.TTL)
+	}
 }
 
 // earlierWentUnused notes, in a lock that lasts as long as the token, that it

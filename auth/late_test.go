@@ -1,6 +1,7 @@
 package auth_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync/atomic"
@@ -79,52 +80,46 @@ func TestALoginsOwnTTLLeavesRoomForDroppedResponses(t *testing.T) {
 	})
 }
 
-func TestAThresholdOfHalfTheTTLLeavesRoomForDroppedResponses(t *testing.T) {
-	for _, tt := range []struct{ ttl, refreshAfter time.Duration }{
-		{time.Minute, 0}, {time.Hour, 0}, {4 * time.Hour, 0}, {24 * time.Hour, 12*time.Hour - time.Millisecond},
+// A visit inside a cool-down counts for nothing, so each run puts up to two there.
+func TestAClientThatDropsResponsesStaysLoggedInHoweverItsVisitsAreSpaced(t *testing.T) {
+	const short = cooldown - time.Millisecond
+	for _, tt := range []struct{ ttl, refreshAfter, apart time.Duration }{
+		{ttl, refreshAfter, ttl / 4},
+		{time.Minute, time.Second, time.Minute / 4},
+		{time.Hour, 30*time.Minute - cooldown - time.Second, 15 * time.Minute},
+		{time.Hour, 0, (30*time.Minute - cooldown - time.Second) / 2},
+		{3 * time.Hour, 0, (time.Hour - cooldown - time.Second) / 2},
 	} {
-		for _, offset := range []time.Duration{0, 999 * time.Millisecond} { // the expiry is rounded down
-			for _, apart := range []time.Duration{tt.ttl/4 - time.Nanosecond, tt.ttl/4 - time.Millisecond, tt.ttl/4 - time.Second/2} {
-				withAndWithoutStore(t, func(f *fleet, mode option) {
-					a := f.start(mode, func(c *auth.Config) { c.TTL, c.RefreshAfter = tt.ttl, tt.refreshAfter })
-					time.Sleep(offset)
-					held := a.login("ana")
-					for range 6 {
-						time.Sleep(apart)
-						f.burst(1, held, a)
-						if kept := f.burst(1, held, a); len(kept) > 0 {
-							held = kept[0]
+		withAndWithoutStore(t, func(f *fleet, mode option) {
+			a := f.start(mode, func(c *auth.Config) { c.TTL, c.RefreshAfter = tt.ttl, tt.refreshAfter })
+			// A run starts at the last moment before the token is due, or before it is late.
+			for _, start := range []time.Duration{cmp.Or(tt.refreshAfter, min(tt.ttl/2, 2*time.Hour)), tt.ttl/5*2 - time.Second} {
+				for shortGaps := range 1 << 4 {
+					time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(1999 * time.Millisecond))) // the expiry is rounded down
+					first := a.login("ana")
+					time.Sleep(start)
+					for visit := 0; ; visit++ {
+						f.burst(1, first, a)
+						if len(f.burst(1, first, a)) > 0 {
+							break
+						} else if f.Failed() {
+							f.Fatalf("%+v: logged out at visit %d, from %v with the short gaps %04b", tt, visit, start, shortGaps)
 						}
+						time.Sleep([]time.Duration{tt.apart, short}[shortGaps>>visit&1])
 					}
-					f.wantEvents(auth.EventRefused, 0)
-				})
+				}
 			}
-		}
-	}
-}
-
-func TestAThresholdOfHalfTheTTLComesEarlyOnlyByTheRounding(t *testing.T) {
-	for _, rounding := range []time.Duration{0, 400 * time.Millisecond} {
-		inFleet(t, func(f *fleet) {
-			a := f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
-			time.Sleep(rounding)
-			first := a.login("ana")
-			time.Sleep(30*time.Minute - rounding)
-			a.passes(first)
-			time.Sleep(time.Millisecond)
-			a.refreshes(first)
 		})
 	}
 }
 
-func TestAThresholdThatLeavesNoRoomForDroppedResponsesIsWarnedOf(t *testing.T) {
-	inFleet(t, func(f *fleet) {
-		f.start()
-		f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = time.Hour, 0 })
-		f.wantLogged("over half of ttl", 0)
-		f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = 3*time.Hour, 0 })
-		f.wantLogged("over half of ttl", 1)
-	})
+func TestSettingsThatLeaveNoRoomForDroppedResponsesAreWarnedOf(t *testing.T) {
+	for ttl, warnings := range map[time.Duration]int{24 * time.Hour: 0, 3 * time.Hour: 1, time.Hour: 0, 2 * time.Minute: 0, time.Minute: 1} {
+		inFleet(t, func(f *fleet) {
+			f.start(func(c *auth.Config) { c.TTL, c.RefreshAfter = ttl, 0 })
+			f.wantLogged("drops responses can expire", warnings)
+		})
+	}
 }
 
 func TestALateFirstBurstHasOneWinner(t *testing.T) {
