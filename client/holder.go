@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -43,16 +42,10 @@ type HolderConfig struct {
 	OnDisplaced func(ctx context.Context)
 }
 
-// String describes c without its token.
-func (c HolderConfig) String() string {
+// GoString keeps the token out of %#v.
+func (c HolderConfig) GoString() string {
 	return "client.HolderConfig{ /* the token is not shown */ }"
 }
-
-// GoString is String, for the %#v verb.
-func (c HolderConfig) GoString() string { return c.String() }
-
-// LogValue keeps the token out of logs.
-func (c HolderConfig) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // A Holder keeps the current token of one session. Share it between all the
 // clients of that session. It is safe for concurrent use.

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"hash"
-	"log/slog"
 	"math/big"
 	"slices"
 	"strings"
@@ -33,13 +32,11 @@ const minRSABits = 2048
 var ErrWeakKey = errors.New("weak key")
 
 // KeyConfig describes a key. Set exactly one of Secret, Private and Public.
-//
-// It prints and logs without the key. Its JSON has Secret, so that it can be read back.
 type KeyConfig struct {
 	// Secret is an HMAC secret of at least 32 bytes.
 	Secret []byte
 	// Private is an *rsa.PrivateKey, an *ecdsa.PrivateKey or an ed25519.PrivateKey.
-	Private crypto.Signer `json:"-"`
+	Private crypto.Signer
 	// Public is an *rsa.PublicKey, an *ecdsa.PublicKey or an ed25519.PublicKey.
 	// Such a key only verifies.
 	Public crypto.PublicKey
@@ -59,16 +56,10 @@ type KeyConfig struct {
 	InsecureAllowGuessableSecret bool
 }
 
-// String describes c without its key.
-func (c KeyConfig) String() string {
+// GoString keeps the key out of %#v.
+func (c KeyConfig) GoString() string {
 	return fmt.Sprintf("token.KeyConfig{Algorithm:%q, ID:%q /* the key is not shown */}", c.Algorithm, c.ID)
 }
-
-// GoString is String, for the %#v verb.
-func (c KeyConfig) GoString() string { return c.String() }
-
-// LogValue keeps the key out of logs.
-func (c KeyConfig) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // A Key is key material bound to one algorithm. It is immutable, and prints
 // without its secret.

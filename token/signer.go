@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/slideauth/slideauth/internal/compact"
-	"github.com/slideauth/slideauth/internal/inplace"
 	"github.com/slideauth/slideauth/internal/defaults"
+	"github.com/slideauth/slideauth/internal/inplace"
 )
 
 // NoCache is the Config.CacheBytes that makes a Signer check every signature every time.

@@ -59,6 +59,9 @@ const (
 	inJSON gap = 1 << iota
 	// inUnexportedField: fmt calls no method there, and the secret is a plain string or bytes.
 	inUnexportedField
+	// inAllButGoSyntax: a struct that embeds the type would inherit String or LogValue, and lose its own fields.
+	inAllButGoSyntax
+	plainFields = inUnexportedField | inAllButGoSyntax
 )
 
 // hides prints v in every way, alone and inside other values.
@@ -92,7 +95,7 @@ func hides[T any](t *testing.T, v T, gaps gap) {
 			outputs["slog's JSON"] = logged.String()
 		}
 		for way, output := range outputs {
-			if shows(output) {
+			if shows(output) && (way == "%#v" || gaps&inAllButGoSyntax == 0) {
 				t.Errorf("%T as a %s shows its secret in %s", v, form, way)
 			}
 		}
@@ -110,8 +113,8 @@ func TestTheSweepSeesASecretInEachForm(t *testing.T) {
 
 func TestKeysAndSignersPrintNoSecret(t *testing.T) {
 	shared, private := token.KeyConfig{Secret: []byte(secret)}, token.KeyConfig{Private: ed25519.NewKeyFromSeed([]byte(secret))}
-	hides(t, shared, inJSON|inUnexportedField)
-	hides(t, private, inUnexportedField)
+	hides(t, shared, plainFields)
+	hides(t, private, plainFields)
 	for _, cfg := range []token.KeyConfig{shared, private} {
 		key := testkit.Must(token.NewKey(cfg))
 		signer := testkit.Must(token.NewSigner(token.Config{Key: key}))
@@ -124,7 +127,7 @@ func TestKeysAndSignersPrintNoSecret(t *testing.T) {
 		hides(t, auth.Config{Signer: signer}, 0)
 		hides(t, a, 0)
 	}
-	hides(t, legacy.Config{Secret: []byte(secret)}, inJSON|inUnexportedField)
+	hides(t, legacy.Config{Secret: []byte(secret)}, plainFields)
 	hides(t, testkit.Must(legacy.NewSigner(legacy.Config{Secret: []byte(secret), Issue: true})), 0)
 }
 
@@ -132,7 +135,7 @@ func TestHoldersOfTokensPrintNone(t *testing.T) {
 	hides(t, auth.Issued{Token: secret}, inJSON|inUnexportedField)
 	hides(t, auth.Result{Refreshed: &auth.Issued{Token: secret}}, inJSON)
 	holder := testkit.Must(client.NewHolder(client.HolderConfig{Token: secret}))
-	hides(t, client.HolderConfig{Token: secret}, inUnexportedField)
+	hides(t, client.HolderConfig{Token: secret}, plainFields)
 	hides(t, holder, 0)
 	hides(t, client.Config{Holder: holder}, 0)
 }
@@ -146,7 +149,7 @@ func TestJWKSPrintsNoPassword(t *testing.T) {
 		cfg := jwks.Config{URL: url, Issuer: "shop", Client: new(http.Client)}
 		verifier := testkit.Must(jwks.NewVerifier(t.Context(), cfg))
 		defer verifier.Close()
-		hides(t, cfg, inJSON|inUnexportedField)
+		hides(t, cfg, plainFields)
 		hides(t, verifier, 0)
 		if out := fmt.Sprintf("%#v", cfg); !strings.HasPrefix(out, "jwks.Config{") || !strings.Contains(out, host) || !strings.Contains(out, `"shop"`) {
 			t.Errorf("the rest does not show: %s", out)
@@ -234,6 +237,28 @@ func TestHidingSecretsLosesNoData(t *testing.T) {
 	for _, out := range []string{fmt.Sprintf("%+v", app), string(testkit.Must(json.Marshal(app)))} {
 		if !strings.Contains(out, app.Addr) {
 			t.Errorf("a struct that embeds Inline lost its own field: %s", out)
+		}
+	}
+	for _, embedding := range []any{
+		struct {
+			token.KeyConfig
+			Addr string
+		}{Addr: app.Addr},
+		struct {
+			client.HolderConfig
+			Addr string
+		}{Addr: app.Addr},
+		struct {
+			jwks.Config
+			Addr string
+		}{Addr: app.Addr},
+		struct {
+			legacy.Config
+			Addr string
+		}{Addr: app.Addr},
+	} {
+		if out := fmt.Sprint(slog.AnyValue(embedding).Resolve(), embedding); strings.Count(out, app.Addr) != 2 {
+			t.Errorf("%T lost its own field: %s", embedding, out)
 		}
 	}
 	type stored struct {

@@ -12,7 +12,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"strconv"
 	"strings"
 	"time"
@@ -50,16 +49,10 @@ type Config struct {
 	InsecureAllowGuessableSecret bool
 }
 
-// String describes c without its secret.
-func (c Config) String() string {
+// GoString keeps the secret out of %#v.
+func (c Config) GoString() string {
 	return fmt.Sprintf("legacy.Config{Issue:%t /* the secret is not shown */}", c.Issue)
 }
-
-// GoString is String, for the %#v verb.
-func (c Config) GoString() string { return c.String() }
-
-// LogValue keeps the secret out of logs.
-func (c Config) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // A Signer is a token.TokenSigner that also accepts legacy tokens.
 type Signer struct {
