@@ -1,6 +1,7 @@
 package config
 
 import (
+	"strconv"
 	"strings"
 	"unique"
 
@@ -47,6 +48,9 @@ func (s Secret) String() string {
 	return redacted
 }
 
+// GoString is String in quotes, for the %#v verb.
+func (s Secret) GoString() string { return strconv.Quote(s.String()) }
+
 // MarshalText returns what String does.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
@@ -90,6 +94,9 @@ func (u URL) String() string {
 	}
 	return backendurl.Redact(u.Reveal())
 }
+
+// GoString is String in quotes, for the %#v verb.
+func (u URL) GoString() string { return strconv.Quote(u.String()) }
 
 // MarshalText returns what String does.
 func (u URL) MarshalText() ([]byte, error) { return []byte(u.String()), nil }

@@ -228,6 +228,13 @@ func TestSettingsPrintNoSecret(t *testing.T) {
 	hides(t, *rt, 0)
 }
 
+func TestGoSyntaxShowsWhatIsNoSecret(t *testing.T) {
+	out := fmt.Sprintf("%#v", config.Config{Secret: config.NewSecret(secret), Store: config.NewURL("redis://app:" + secret + "@cache:6379")})
+	if !strings.Contains(out, `Secret:"[redacted]"`) || !strings.Contains(out, "cache:6379") || shows(out) {
+		t.Error(out)
+	}
+}
+
 // A method that hid more would take these from the programs that rely on them.
 func TestHidingSecretsLosesNoData(t *testing.T) {
 	app := struct {
