@@ -83,6 +83,9 @@ func TestNothingThatShipsLinksATestHelper(t *testing.T) {
 		return !strings.HasPrefix(path, module) || strings.Contains(path, "/internal")
 	})
 	for _, path := range linked(t, ".ImportPath", public...) {
+		if path == module+"/internal/testskip" {
+			continue // testservers skips users' tests with it
+		}
 		if strings.HasPrefix(path, module) && strings.Contains(path, "/internal/") && strings.Contains(path[strings.LastIndex(path, "/"):], "test") {
 			t.Errorf("a public package links %s", path)
 		}
