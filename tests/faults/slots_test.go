@@ -19,10 +19,9 @@ import (
 // asDocumented makes the Cluster user that a page of the manual describes, and
 // returns its URL.
 func asDocumented(t *testing.T, d *testservers.Deployment, page, prefix string) string {
-	doc, err := os.ReadFile("../../docs/" + page)
-	testkit.Check(t, err)
-	rules := regexp.MustCompile(`(?m)^ACL SETUSER slideauth (.*)$`).FindSubmatch(doc)
-	extra := regexp.MustCompile("`(\\+[^`]*)`\\s+on\\s+a\\s+Cluster").FindSubmatch(doc)
+	read := func(page string) []byte { return testkit.Must(os.ReadFile("../../docs/" + page)) }
+	rules := regexp.MustCompile(`(?m)^ACL SETUSER slideauth (.*)$`).FindSubmatch(read(page))
+	extra := regexp.MustCompile("`(\\+[^`]*)`\\s+on\\s+a\\s+Cluster").FindSubmatch(read("stores.md")) // the lock needs the same
 	if rules == nil || extra == nil {
 		t.Fatalf("%s gives no ACL for a Cluster", page)
 	}
