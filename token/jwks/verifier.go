@@ -25,8 +25,7 @@ const fetchTimeout = 5 * time.Second
 
 // Config describes a Verifier. Only URL is required.
 //
-// It prints and logs without the URL's password and query. Its JSON has the whole
-// URL, so that it can be read back.
+// Only %#v leaves out the URL's password and query, so log the Verifier instead.
 type Config struct {
 	// URL is where the set is published. It is https, or http to this host.
 	URL string
