@@ -18,8 +18,6 @@ import (
 // NoCache is the Config.CacheBytes that makes a Signer check every signature every time.
 const NoCache = -1
 
-const defaultCacheBytes = defaults.CacheBytes
-
 // Config describes a Signer.
 type Config struct {
 	// Key signs and verifies. Without one the Signer only verifies.
@@ -69,7 +67,7 @@ func NewSigner(cfg Config) (*Signer, error) {
 		Issuer: cfg.Issuer, Audience: cfg.Audience, IssuerOptional: cfg.IssuerOptional, AudienceOptional: cfg.AudienceOptional,
 		SubjectClaim: cfg.SubjectClaim, SubjectType: cfg.SubjectType,
 	}, typ: cfg.Type}
-	s.cacheBytes = cmp.Or(cfg.CacheBytes, defaultCacheBytes)
+	s.cacheBytes = cmp.Or(cfg.CacheBytes, defaults.CacheBytes)
 	if err := errors.Join(s.format.validate(), s.SetKeys(cfg.Key, cfg.VerifyKeys...)); err != nil {
 		return nil, err
 	}
