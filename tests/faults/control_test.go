@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -28,13 +27,11 @@ func controlSurvives(t *testing.T, d *testservers.Deployment) {
 	var role atomic.Int64
 	signer := testkit.Must(token.NewHMAC([]byte(rand.Text() + rand.Text())))
 	start := func() *auth.Authenticator {
-		a := testkit.Must(auth.New(testkit.Context(t), auth.Config{
+		return newAuthenticator(t, auth.Config{
 			Signer: signer, Store: testkit.Open(t, session.Open, d.URL()), Locker: testkit.Open(t, locker.Open, d.URL()),
-			MaxSessions: 2, BackendTimeout: 10 * time.Second, Cooldown: time.Hour, HookTimeout: testkit.Patience, Logger: slog.New(slog.DiscardHandler),
+			MaxSessions: 2, BackendTimeout: 10 * time.Second, Cooldown: time.Hour, HookTimeout: testkit.Patience,
 			LoadClaims: func(context.Context, string) (token.Custom, error) { return token.Custom{}.With("role", role.Load()) },
-		}))
-		t.Cleanup(func() { _ = a.Close() })
-		return a
+		})
 	}
 	login := func(a *auth.Authenticator, subject string) auth.Issued {
 		return testkit.Must(a.Login(t.Context(), auth.Login{Subject: subject}))

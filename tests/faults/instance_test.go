@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"sync/atomic"
 	"testing"
@@ -27,11 +26,8 @@ func TestOneInstance(t *testing.T) {
 
 func instanceOn(t *testing.T, d *testservers.Deployment, cfg auth.Config) *auth.Authenticator {
 	cfg.Signer = testkit.Must(token.NewHMAC([]byte(rand.Text() + rand.Text())))
-	cfg.Store, cfg.BackendTimeout, cfg.Logger = testkit.Open(t, session.Open, d.URL()), testkit.Patience, slog.New(slog.DiscardHandler)
-	a, err := auth.New(testkit.Context(t), cfg)
-	testkit.Check(t, err)
-	t.Cleanup(func() { _ = a.Close() })
-	return a
+	cfg.Store, cfg.BackendTimeout = testkit.Open(t, session.Open, d.URL()), testkit.Patience
+	return newAuthenticator(t, cfg)
 }
 
 // A replica whose link is down answers reads, and hears of no logout.

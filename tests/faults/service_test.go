@@ -72,7 +72,7 @@ func newService(t *testing.T, url func(prefix string) string, timeout time.Durat
 		t.Fatal(err)
 	}
 	s := &service{t: t, signer: signer, limit: timeout - backendTimeout + tooLong}
-	s.past = s.authenticator(auth.Config{Signer: signer, Now: func() time.Time { return time.Now().Add(-3 * time.Hour) }})
+	s.past = newAuthenticator(s.t, auth.Config{Signer: signer, Now: func() time.Time { return time.Now().Add(-3 * time.Hour) }})
 	prefix := testkit.Prefix()
 	for range 3 {
 		cfg := auth.Config{
@@ -87,7 +87,7 @@ func newService(t *testing.T, url func(prefix string) string, timeout time.Durat
 			t.Cleanup(func() { _ = store.Close() })
 			cfg.Store = store
 		}
-		s.instances = append(s.instances, s.authenticator(cfg))
+		s.instances = append(s.instances, newAuthenticator(s.t, cfg))
 	}
 
 	var running sync.WaitGroup
@@ -105,13 +105,12 @@ func newService(t *testing.T, url func(prefix string) string, timeout time.Durat
 	return s
 }
 
-func (s *service) authenticator(cfg auth.Config) *auth.Authenticator {
+// newAuthenticator returns one that logs nothing and closes with the test.
+func newAuthenticator(t *testing.T, cfg auth.Config) *auth.Authenticator {
 	cfg.Logger = slog.New(slog.DiscardHandler)
-	a, err := auth.New(testkit.Context(s.t), cfg)
-	if err != nil {
-		s.t.Fatal(err)
-	}
-	s.t.Cleanup(func() { _ = a.Close() })
+	a, err := auth.New(testkit.Context(t), cfg)
+	testkit.Check(t, err)
+	t.Cleanup(func() { _ = a.Close() })
 	return a
 }
 

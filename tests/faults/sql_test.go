@@ -158,7 +158,7 @@ func poolFull(t *testing.T, url string) {
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = store.Close() })
 	s := newService(t, prefixed(url), backendTimeout)
-	a := s.authenticator(auth.Config{Signer: s.signer, Store: store, BackendTimeout: backendTimeout})
+	a := newAuthenticator(s.t, auth.Config{Signer: s.signer, Store: store, BackendTimeout: backendTimeout})
 	s.await("a refresh", func() bool { return s.burst(a) == 1 })
 
 	taken := testkit.Must(db.Conn(t.Context()))
