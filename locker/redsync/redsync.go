@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	// A split vote is retried after a random pause, whose bound doubles from
-	// firstPause to longestPause.
+	// A split vote is retried after a random pause, whose least bound doubles
+	// from firstPause to longestPause.
 	maxBallots   = 12
 	firstPause   = 2 * time.Millisecond
 	longestPause = 32 * time.Millisecond
@@ -80,7 +80,7 @@ func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (lo
 	need, start := quorum(len(l.clients)), time.Now()
 	deadline, hasDeadline := ctx.Deadline()
 	for round := 0; ; round++ {
-		b := newBallot(l.clients, l.prefix+key, ttl, round)
+		b, began := newBallot(l.clients, l.prefix+key, ttl, round), time.Now()
 		if b.hold(ctx) {
 			return b, nil
 		}
@@ -100,11 +100,21 @@ func (l *Locker) TryLock(ctx context.Context, key string, ttl time.Duration) (lo
 			return nil, fmt.Errorf("redlock: %w", cmp.Or(ctx.Err(), tooSlow(ttl)))
 		}
 		select {
-		case <-time.After(rand.N(min(firstPause<<round, longestPause))):
+		case <-time.After(pause(ctx, round, time.Since(began))):
 		case <-ctx.Done():
 			return nil, fmt.Errorf("redlock: the vote was still split: %w", ctx.Err())
 		}
 	}
+}
+
+// pause is usually longer than the lost ballot took. One that waits for a silent server
+// keeps its votes meanwhile, and rivals with shorter pauses would seldom find all the others free.
+func pause(ctx context.Context, round int, took time.Duration) time.Duration {
+	bound := 4 * took
+	if deadline, ok := ctx.Deadline(); ok {
+		bound = min(bound, time.Until(deadline)/2)
+	}
+	return rand.N(max(bound, min(firstPause<<round, longestPause)))
 }
 
 func tooSlow(ttl time.Duration) error {

@@ -5,8 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -140,6 +143,7 @@ func TestThreeServers(t *testing.T) {
 		"SplitVoteIsRetried": splitVoteIsRetried,
 		"SplitVoteThatStays": splitVoteThatStays,
 		"SlowRivalIsNoOwner": slowRivalIsNoOwner,
+		"RivalsOutOfStep":    rivalsOutOfStep,
 		"BareMajority":       bareMajority,
 		"ResentTake":         resentTake,
 		"KeyWithNoTTL":       keyWithNoTTL,
@@ -223,6 +227,35 @@ func splitVoteIsRetried(t *testing.T, f *fixture) {
 // A rival that is slow to withdraw may give way to us, so we must not to it.
 func slowRivalIsNoOwner(t *testing.T, f *fixture) {
 	locktest.Win(t, f.rivalLeaves(t, 5, (*testservers.Proxy).BlackHole), f.key, long)
+}
+
+// lagging delays each command a little, as a busy machine does.
+type lagging struct{ redis.UniversalClient }
+
+func (l lagging) EvalSha(ctx context.Context, sha string, keys []string, args ...any) *redis.Cmd {
+	time.Sleep(rand.N(30 * time.Millisecond))
+	return l.UniversalClient.EvalSha(ctx, sha, keys, args...)
+}
+
+// While they wait for the silent server, rivals each hold one of the other two.
+func rivalsOutOfStep(t *testing.T, f *fixture) {
+	const keys = 200
+	f.route.Proxies[2].BlackHole()
+	silent := redis.NewClient(&redis.Options{Addr: f.route.Proxies[2].Addr, ReadTimeout: -1})
+	defer silent.Close()
+	l := testkit.Must(redsync.New(redsync.Config{Clients: []redis.UniversalClient{lagging{f.servers[0]}, lagging{f.servers[1]}, silent}}))
+	var won atomic.Int32
+	var rivals sync.WaitGroup
+	for i := range 3 * keys {
+		rivals.Go(func() {
+			if _, err := l.TryLock(testkit.Context(t), fmt.Sprint(f.key, i/3), long); err == nil {
+				won.Add(1)
+			}
+		})
+	}
+	if rivals.Wait(); won.Load() != keys {
+		t.Errorf("%d keys had %d winners", keys, won.Load())
+	}
 }
 
 func splitVoteThatStays(t *testing.T, f *fixture) {
